@@ -14,7 +14,8 @@ from fdloc.errors import InputError
 from fdloc.grid import load_grid
 from fdloc.locator import METHODS, locate
 from fdloc.recording import read_recording
-from fdloc.recording.channels import starter_map
+from fdloc.recording.channel_map import starter_map
+from fdloc.recording.channels import understand
 from fdloc.recording.formats import read_export
 
 
@@ -78,6 +79,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--end-s", type=float, metavar="S", help="and up to this one")
     add("--frequency-hz", type=float, metavar="F", help="report on this frequency, however weak")
     add("--nominal-hz", type=float, metavar="F", help="50 or 60, for frequencies in pu")
+    add("--rate-hz", type=float, metavar="R", help="frames a second, for a file without times")
     add("--assume-reactance", type=float, metavar="PU", help="for generators without machine data")
     add("--starter-map", type=Path, metavar="FILE", help="write a channel map to fill in, and stop")
     return parser
@@ -89,11 +91,15 @@ def _locate(options: argparse.Namespace) -> int:
     if options.starter_map:
         if options.starter_map.exists():
             raise InputError(f"{options.starter_map} exists already. Choose another name.")
-        channels = read_export(options.recording, []).channels
+        channels = understand(
+            read_export(options.recording, options.rate_hz, []), options.channels, []
+        )
         files.write(options.starter_map, starter_map(channels, unmatched=()))
         _print(f"Correct the buses in {options.starter_map}, and pass it with --channels.")
         return 0
-    recording = read_recording(options.recording, options.channels, nominal_hz=options.nominal_hz)
+    recording = read_recording(
+        options.recording, options.channels, nominal_hz=options.nominal_hz, rate_hz=options.rate_hz
+    )
     grid = None
     if options.network is not None:
         grid = load_grid(

@@ -1,11 +1,32 @@
 """The one exception for bad input, and wording shared by messages."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
 
 
 class InputError(ValueError):
     """A file, argument or parameter cannot be used. The message names the cause and the fix."""
+
+
+def within_memory(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Make a function report that its input is too large for the memory, as it reports bad input."""
+
+    @wraps(function)
+    def guarded(*arguments: Arguments.args, **options: Arguments.kwargs) -> Answer:
+        try:
+            return function(*arguments, **options)
+        except MemoryError:
+            pass  # leaving the handler frees what the traceback holds
+        raise InputError(
+            "There is not enough memory for this input. Use a shorter stretch or fewer channels."
+        )
+
+    return guarded
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

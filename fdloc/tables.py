@@ -8,6 +8,7 @@ import unicodedata
 import zipfile
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 import pandas as pd
@@ -20,37 +21,63 @@ MISSING: tuple[str, ...] = ("", "nan", "-nan", "na", "n/a", "null", "none", ".",
 MISSING += ("#value!", "#n/a", "#num!", "#div/0!", "#ref!")
 SEPARATORS = (",", ";", "\t", "|", " ")
 UNPACKED_LIMIT_MB = 1000
+_BINARY_FORMATS = {
+    b"MATLAB": "a MATLAB file",
+    b"\x93NUMPY": "a NumPy file",
+    b"\x89HDF": "an HDF5 file",
+    b"ARROW1": "an Arrow or Feather file",
+    b"FuP_pHyS": "a PSS/E binary file",
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook",
+    b"PK\x03\x04": "a zip archive (as NumPy's npz is)",
+    b"\x1f\x8b": "a gzip archive",
+    b"\x80": "a pickle (pickles are never opened, because they can run code)",
+}
 _FORMULA = re.compile(r"\s*[=+\-@]")
 
 
-def decode(data: bytes) -> str:
-    """Text with Unix line ends, from UTF-8, UTF-16, UTF-32 or else Windows-1252."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif data[:200].count(0) > len(data[:200]) / 3:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    else:
-        encoding = "utf-8"
+def _encoding(head: bytes) -> str:
+    """UTF-32, UTF-16 or UTF-8, as the first bytes of a text show; else Windows-1252."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if head[:200].count(0) > len(head[:200]) / 3:
+        return "utf-16-le" if head[0] else "utf-16-be"
     try:
-        text = data.decode(encoding)
+        codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def decode(data: bytes) -> str:
+    """Text with Unix line ends."""
+    text = data.removeprefix(codecs.BOM_UTF8).decode(_encoding(data), errors="replace")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a\0")
 
 
+def _refuse_binary(path: Path, head: bytes, advice: str) -> None:
+    kind = next((name for mark, name in _BINARY_FORMATS.items() if head.startswith(mark)), None)
+    if kind or re.search(r"[\x00-\x08]", decode(head[:4096])):
+        raise InputError(
+            f"{path.name} is {kind or 'a binary file'}, which fdloc does not read. {advice}"
+        )
+
+
 def read_text(path: Path) -> str:
     """The text of a file; a binary file is refused."""
-    text = decode(data := path.read_bytes())
-    if re.search(r"[\x00-\x08]", text[:4096]) or data.startswith(b"\x80"):
-        raise InputError(
-            f"{path.name} is a binary file of a kind that fdloc does not read (pickles are never "
-            "opened, because they can run code). Unpack it, or export it as text."
-        )
-    return text
+    _refuse_binary(path, data := path.read_bytes(), "Unpack it, or export it as text.")
+    return decode(data)
+
+
+def open_text(path: Path, advice: str) -> TextIO:
+    """A long text file, opened for reading. A binary file is refused with this ``advice``."""
+    with path.open("rb") as file:
+        head = file.read(1 << 22)
+    _refuse_binary(path, head, advice)
+    return path.open(encoding=_encoding(head), errors="replace")
 
 
 def tidy(cell: object) -> str:
@@ -96,9 +123,15 @@ def split(lines: Iterable[str], separator: str) -> Rows:
 
 
 def is_workbook(path: Path) -> bool:
-    """Whether the file starts as a zip archive, as xlsx does."""
+    """Whether the file is a zip archive with a workbook in it, or a broken one that may have had."""
     with path.open("rb") as file:
-        return file.read(4) == b"PK\x03\x04"
+        if file.read(4) != b"PK\x03\x04":
+            return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(name.startswith("xl/") for name in archive.namelist())
+    except zipfile.BadZipFile:
+        return True
 
 
 def read_sheets(path: Path) -> dict[str, pd.DataFrame]:

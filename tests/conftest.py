@@ -1,3 +1,4 @@
+import re
 from functools import cache
 
 import pytest
@@ -45,3 +46,20 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture(scope="session")
+def damage():
+    """Changes, repeats, deletes or cuts off a few fields and lines of a file, mostly early ones."""
+    fields = [b"", b"0", b"-1", b"1e999", b"99999999999", b"nan", b"x", b"'", b'"', b"/", b"\xff"]
+
+    def damage(content, random):
+        pieces = re.split(rb"([,;\s])", content)
+        for _ in range(random.randint(1, 4)):
+            at = random.randrange(min(len(pieces), random.choice([30, 300, 10**6])))
+            stop = at + random.choice([1, 1, 2, 40, 10**6])
+            new = random.choice([[random.choice(fields)], [], pieces[at:stop] * 2])
+            pieces = [*pieces[:at], *new, *pieces[stop:]] or [b""]
+        return b"".join(pieces)
+
+    return damage

@@ -26,7 +26,7 @@ MOST_POINTS = 100_000
 INPUT_LIMIT_MB = 1000
 KEYS = ("format", "notebook", "parameters", "grid")
 PATH_PARAMETERS = ("network", "machines", "recording", "channels", "data_dir")
-PACKAGES = ("fdloc", "numpy", "scipy", "pandas", "pandapower", "powerio", "matplotlib", "papermill")
+PACKAGES = ("fdloc", "numpy", "scipy", "pandas", "pandapower", "matplotlib", "papermill")
 
 
 @dataclass(frozen=True)

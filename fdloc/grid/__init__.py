@@ -5,7 +5,7 @@ import os
 import re
 from typing import Any
 
-from fdloc.errors import InputError
+from fdloc.errors import InputError, within_memory
 from fdloc.files import ROOT, PathLike, existing_file
 from fdloc.grid import cache
 from fdloc.grid.draft import Draft, finish
@@ -19,6 +19,7 @@ __all__ = ["Grid", "load_grid"]
 LIMIT_MB = 500
 
 
+@within_memory
 def load_grid(
     network: Any, machines: PathLike | None = None, *, assumed_reactance_pu: float | None = None
 ) -> Grid:
@@ -55,16 +56,17 @@ def load_grid(
 
 
 def _read_file(path: PathLike) -> Draft:
-    from fdloc.grid import from_case
+    from fdloc.grid import from_matpower, from_psse
 
     path = existing_file(path, "network file", LIMIT_MB)
     with path.open("rb") as file:
         if file.read(6) == b"MATLAB":
-            return from_case.read_mat(path)
+            return from_matpower.read_mat(path)
     text = read_text(path)
     if text.lstrip().startswith("{"):
-        from fdloc.grid.from_pandapower import read_json
+        from fdloc.grid.pandapower_json import read_json
 
         return read_json(text, path.name)
-    is_matpower = re.search(r"^\s*\w+\.bus\s*=", text, re.MULTILINE)
-    return from_case.read_case(text, path.name, "matpower" if is_matpower else "psse")
+    if re.search(r"^\s*(\w+\.)?bus\s*=", text, re.MULTILINE):
+        return from_matpower.read_m(text, path.name)
+    return from_psse.read_raw(text, path.name)

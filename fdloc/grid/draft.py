@@ -8,10 +8,11 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from fdloc.errors import InputError, listing
+from fdloc.grid.balance import imbalance_note
 from fdloc.grid.model import Grid
 
 UNIT_COLUMNS = ["bus", "unit", "kind", "in_service", "mva", "p_pu", "q_pu", "x_source", "x_step_up"]
-JUMPER_X_PU = 1e-5
+NO_IMPEDANCE_PU, JUMPER_X_PU = 1e-8, 1e-5
 
 
 @dataclass
@@ -20,6 +21,7 @@ class Draft:
 
     ``units`` has a row for every generating unit, in service or not. Its kind is "generator",
     "converter" or "hvdc"; x_source and x_step_up are on its own mva. Unknown voltages are NaN.
+    At the ``free_buses``, such as the slack, the file need not state the whole injection.
     """
 
     name: str
@@ -30,6 +32,7 @@ class Draft:
     branches: pd.DataFrame
     units: pd.DataFrame
     notes: list[str] = field(default_factory=list)
+    free_buses: list[str] = field(default_factory=list)
 
 
 def finish(draft: Draft, machines: pd.DataFrame, others: pd.DataFrame) -> Grid:
@@ -38,9 +41,13 @@ def finish(draft: Draft, machines: pd.DataFrame, others: pd.DataFrame) -> Grid:
         raise InputError(f"{draft.name} has no branch in service. Check that it is complete.")
     _renumber(draft)
     nodes, branches, node_of = draft.nodes, draft.branches, draft.bus_table["node"]
-    if not np.isfinite(branches.drop(columns="circuit").to_numpy(float)).all():
-        raise InputError(f"{draft.name} has branches with a blank impedance or tap. Fill them in.")
-    jumpers = (branches["r_pu"] == 0) & (branches["x_pu"] == 0)
+    numbers = (branches.drop(columns="circuit"), nodes.drop(columns=["vm_pu", "va_rad"]))
+    if (
+        not all((abs(table) < 1e9).all(axis=None) for table in numbers)
+        or (abs(branches["tap"]) < 1e-6).any()
+    ):
+        raise InputError(f"{draft.name} has a blank or absurd impedance, tap or load. Correct it.")
+    jumpers = np.hypot(branches["r_pu"], branches["x_pu"]) < NO_IMPEDANCE_PU
     if jumpers.any():
         branches.loc[jumpers, "x_pu"] = JUMPER_X_PU
         draft.notes.append(f"{jumpers.sum()} branches without impedance got {JUMPER_X_PU} pu.")
@@ -68,6 +75,15 @@ def finish(draft: Draft, machines: pd.DataFrame, others: pd.DataFrame) -> Grid:
         nodes["vm_pu"], nodes["va_rad"] = 1.0, _dc_angles(grid)
     else:
         _fill_voltages(grid)
+        units = pd.concat(
+            [table[["bus", "p_pu", "q_pu"]] for table in (machines, others) if len(table)]
+        )
+        generated = np.zeros(len(nodes), complex)
+        np.add.at(
+            generated, node_of[units["bus"]], (units["p_pu"] + 1j * units["q_pu"]).to_numpy(complex)
+        )
+        free = nodes["hvdc"] | nodes.index.isin(node_of[node_of.index.isin(draft.free_buses)])
+        draft.notes += filter(None, [imbalance_note(grid, generated, free.to_numpy())])
     return Grid(*parts, grid.machines, tuple(draft.notes))
 
 
@@ -99,5 +115,6 @@ def _fill_voltages(grid: Grid) -> None:
     voltage[~grid.driven()] = 1
     if (unknown := ~(abs(voltage) > 0)).any():
         rows = grid.admittance()[unknown]
-        voltage[unknown] = spsolve(rows[:, unknown].tocsc(), -rows[:, ~unknown] @ voltage[~unknown])
+        inner = rows[:, unknown] + 1e-9 * sparse.eye_array(unknown.sum())
+        voltage[unknown] = spsolve(inner.tocsc(), -rows[:, ~unknown] @ voltage[~unknown])
     grid.nodes["vm_pu"], grid.nodes["va_rad"] = abs(voltage), np.angle(voltage)

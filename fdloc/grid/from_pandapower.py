@@ -1,11 +1,10 @@
-"""Read pandapower networks, in memory or as JSON."""
+"""Read pandapower networks that are in memory, or that ship with it."""
 
 import copy
-import json
 import logging
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -17,12 +16,11 @@ from fdloc.errors import InputError, listing
 from fdloc.grid.draft import UNIT_COLUMNS, Draft
 from fdloc.tables import bus_label
 
-_UNMODELLED = ("svc", "ssc", "tcsc", "vsc", "asymmetric_load", "asymmetric_sgen")
-_TABLE_KEYS = ("_module", "_class", "orient", "dtype", "index_name", "index_names", "is_multiindex")
+_UNMODELLED = ("svc", "ssc", "tcsc", "vsc", "asymmetric_sgen")
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet() -> Iterator[None]:
     """Hide pandapower's advice on speed and versions; what matters here goes into the notes."""
     logger = logging.getLogger("pandapower")
     level = logger.level
@@ -41,58 +39,8 @@ def read_builtin(name: str) -> Draft:
     if not callable(make := getattr(pandapower.networks, name, None)):
         cases = [n for n in dir(pandapower.networks) if n.startswith("case")]
         raise InputError(f"pandapower has no network {name!r}. Choose from {listing(cases, 40)}.")
-    with _quiet():
+    with quiet():
         return read_net(make(), name)
-
-
-def read_json(text: str, name: str) -> Draft:
-    """A network saved by ``pandapower.to_json``.
-
-    pandapower's loader imports any module that the file names, so it gets only the file's tables,
-    with every nested object (controllers, for one) removed.
-    """
-    removed: set[str] = set()
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, dict) and ("_module" in value or "_class" in value):
-            if value.get("_module") == "numpy" and isinstance(value.get("_object"), int | float):
-                return value["_object"]
-            removed.add(str(value.get("_class")))
-            return None
-        if isinstance(value, dict):
-            return {key: plain(item) for key, item in value.items()}
-        return [plain(item) for item in value] if isinstance(value, list) else value
-
-    def table(value: Any) -> Any:
-        if not (isinstance(value, dict) and value.get("_class") == "DataFrame"):
-            return plain(value)
-        options = {key: plain(value[key]) for key in _TABLE_KEYS if key in value}
-        cells = json.dumps(plain(json.loads(value["_object"])))
-        return options | {"_module": "pandas.core.frame", "_object": cells}
-
-    try:
-        saved = json.loads(text)
-        if saved.get("_class") != "pandapowerNet":
-            raise ValueError("it holds no pandapowerNet")
-        content = saved["_object"]
-        content = json.loads(content) if isinstance(content, str) else content
-        tables = {key: table(value) for key, value in content.items() if key != "controller"}
-        if "controller" in content:
-            table(content["controller"])  # only to list what is left out
-        safe = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": tables}
-        with _quiet():
-            net = pp.from_json_string(json.dumps(safe), convert=False)
-            with suppress(Exception):  # files of other writers may state a version that it rejects
-                net = copy.deepcopy(net)
-                pp.convert_format(net)
-    except Exception as error:
-        raise InputError(
-            f"Cannot read {name} as pandapower JSON ({error}). Save it with pandapower.to_json."
-        ) from None
-    draft = read_net(net, name)
-    if removed:
-        draft.notes.append(f"Objects in {name} that were not loaded: {listing(sorted(removed))}.")
-    return draft
 
 
 def read_net(net: Any, name: str | None = None) -> Draft:
@@ -103,7 +51,7 @@ def read_net(net: Any, name: str | None = None) -> Draft:
         )
     name = name or str(net.name or "the network")
     net = copy.deepcopy(net)
-    with _quiet():
+    with quiet():
         try:
             bus, branch, node_of = _matrices(copy.deepcopy(net))
         except Exception as error:
@@ -125,6 +73,8 @@ def read_net(net: Any, name: str | None = None) -> Draft:
     for kind in _UNMODELLED:
         if kind in net and (count := net[kind]["in_service"].sum()):
             notes.append(f"{count} {kind} elements are not modelled.")
+    if net.xward["in_service"].any():
+        notes.append("The voltage sources inside xward elements are not modelled.")
     if branch[:, [idx_brch.BR_R_ASYM, idx_brch.BR_X_ASYM]].any():
         notes.append("Impedances that differ by direction use their from-to value both ways.")
     if fused := list(labels[live.index[live.duplicated(keep=False)]]):
@@ -141,15 +91,48 @@ def read_net(net: Any, name: str | None = None) -> Draft:
 
     base = float(net.sn_mva)
     solved = net.res_bus.reindex(live.index).groupby(live).first().reindex(range(len(bus)))
-    load = net.load[net.load["in_service"].astype(bool) & net.load["bus"].isin(live.index)]
     nodes = pd.DataFrame({"vm_pu": solved["vm_pu"], "va_rad": np.radians(solved["va_degree"])})
     nodes["shunt_g_pu"], nodes["shunt_b_pu"] = bus[:, [idx_bus.GS, idx_bus.BS]].T / base
+    load = _loads(net).groupby(level=0).sum().reindex(live.index, fill_value=0) / base
     for column, source in (("load_p_pu", "p_mw"), ("load_q_pu", "q_mvar")):
-        power = (load[source] * load["scaling"]).to_numpy(float) / base
-        nodes[column] = np.bincount(live[load["bus"]], power, len(bus))
+        nodes[column] = np.bincount(live, load[source].to_numpy(float), len(bus))
     units = _units(net, labels, live.index)
     nodes = nodes.reset_index(drop=True)
-    return Draft(name, base, float(net.f_hz), bus_table, nodes, _branches(branch), units, notes)
+    free = [
+        bus for kind in ("xward", *_UNMODELLED) if kind in net for bus in net[kind].get("bus", [])
+    ]
+    parts = bus_table, nodes, _branches(branch), units, notes, list(labels[free])
+    return Draft(name, base, float(net.f_hz), *parts)
+
+
+def _loads(net: Any) -> pd.DataFrame:
+    """The p_mw and q_mvar of every consumer in service, by bus: as solved, or else as rated.
+
+    A ward's constant impedance is among the shunts, so only its constant power counts here.
+    """
+    motor, three = net.motor, net.asymmetric_load
+    motor_mw = motor["pn_mech_mw"] * motor["loading_percent"] / motor["efficiency_percent"]
+    rated = {
+        "load": (net.load["p_mw"], net.load["q_mvar"]),
+        "motor": (motor_mw, motor_mw * np.tan(np.arccos(motor["cos_phi"].astype(float)))),
+        "asymmetric_load": (
+            three.filter(regex="^p_._mw").sum(axis=1),
+            three.filter(regex="^q_._mvar").sum(axis=1),
+        ),
+        "ward": (net.ward["ps_mw"], net.ward["qs_mvar"]),
+        "xward": (net.xward["ps_mw"], net.xward["qs_mvar"]),
+    }
+    tables = []
+    for kind, (p, q) in rated.items():
+        power = pd.DataFrame({"p_mw": p, "q_mvar": q}, dtype=float).mul(
+            net[kind].get("scaling", 1.0), axis=0
+        )
+        if kind == "load":  # which may depend on the voltage
+            power = net.res_load.reindex_like(power).astype(float).fillna(power)
+        tables.append(
+            power.set_axis(net[kind]["bus"].astype(int))[net[kind]["in_service"].to_numpy(bool)]
+        )
+    return pd.concat([table.astype(float) for table in tables])
 
 
 def _matrices(net: Any) -> tuple[np.ndarray, np.ndarray, pd.Series]:
@@ -209,7 +192,8 @@ def _units(net: Any, labels: pd.Series, live: pd.Index) -> pd.DataFrame:
     for table, kind in (kinds | {"storage": "converter"}).items():
         units = net[table].reindex(columns=["bus", "in_service", "sn_mva", "p_mw", "q_mvar"])
         result = net[f"res_{table}"].reindex(units.index)[["p_mw", "q_mvar"]].astype(float)
-        power = result.fillna(units[["p_mw", "q_mvar"]].astype(float)).fillna(0).to_numpy()
+        rated = units[["p_mw", "q_mvar"]].astype(float).mul(net[table].get("scaling", 1.0), axis=0)
+        power = result.fillna(rated).fillna(0).to_numpy(float)
         power *= (-1 if table == "storage" else 1) / net.sn_mva
         for unit, (p, q) in zip(units.itertuples(), power, strict=True):
             on = bool(unit.in_service) and unit.bus in live

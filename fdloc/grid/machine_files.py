@@ -34,7 +34,7 @@ _MODELS = {
     "GENTRA": {"h_s": 1, "xd": 3, "xq": 4, "xd_transient": 5, "xq_transient": 4},
     "GENCLS": {"h_s": 0},
 }
-_CONVERTER = re.compile(r"REGC|REGFM|WT\dG|PVG|PVD|DERA")
+_CONVERTER = re.compile(r"REGC|REGFM|WT\dG|PVG|PVD|DERA|GEWTG")
 _RECORD = re.compile(
     r"^\s*\d+[\s,]+['\"]?\s*(GEN[A-Z]{3}|REGC|WT\dG)", re.MULTILINE | re.IGNORECASE
 )
@@ -81,6 +81,15 @@ def read_machines(path: PathLike, network: str, buses: set[str], notes: list[str
     return table[COLUMNS]
 
 
+def _user_model(values: list[str]) -> tuple[str, list[str]]:
+    """The name and constants of a USRMDL record: name, IC, IT, NI, NC, NS, NV, then NI integers and
+    the constants. A user-written twin of a standard model has its name followed by U1."""
+    integers = int(values[3]) if values[3].isdigit() else 0
+    name = values[0].upper()
+    standard = re.sub(r"U\d?$", "", name)
+    return name if name in _MODELS or standard not in _MODELS else standard, values[7 + integers :]
+
+
 def _read_dyr(text: str, path: Path) -> pd.DataFrame:
     rows, fields, unknown = [], [], set()
     for line in text.split("\n"):
@@ -95,6 +104,8 @@ def _read_dyr(text: str, path: Path) -> pd.DataFrame:
             continue
         bus, model, unit, *values = record
         model = model.upper()
+        if model == "USRMDL" and len(values) > 6:
+            model, values = _user_model(values)
         row: dict[str, object] = {"bus": tables.bus_label(bus), "unit": tables.bus_label(unit)}
         if model in _MODELS:
             try:
@@ -108,7 +119,7 @@ def _read_dyr(text: str, path: Path) -> pd.DataFrame:
                     "text. Check its constants."
                 ) from None
             rows.append(row | {"kind": "synchronous"})
-        elif _CONVERTER.match(values[0].upper() if model == "USRMDL" and values else model):
+        elif _CONVERTER.match(model):
             rows.append(row | {"kind": "converter"})
         elif model.startswith("GEN"):
             unknown.add(model)

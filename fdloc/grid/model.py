@@ -1,5 +1,6 @@
 """The grid that every reader produces and every method uses."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -62,7 +63,12 @@ class Grid:
     def find(self, bus: object) -> str | None:
         """The label of the bus with this label or unique name, if there is one."""
         label = bus_label(bus)
-        return label if label in self.bus_table.index else self._labels.get(key(label))
+        if label in self.bus_table.index:
+            return label
+        # Simulators write bus 7 as "Bus 7", "Bus_07" or "Bus ALDER (7)".
+        inner = re.fullmatch(r".*\((\d+)\)|bus[ _-]?(.+)", key(label))
+        short = bus_label(inner[1] or inner[2]) if inner else None
+        return self._labels.get(key(label)) or self._labels.get(short or "")
 
     def label(self, bus: object) -> str:
         """Like `find`, but an unknown bus is an error."""

@@ -18,7 +18,7 @@ from fdloc.locator.placement import at_measured_angles, is_reversed, place, thin
 from fdloc.locator.result import Result
 from fdloc.locator.signals import small_signals
 from fdloc.recording import Recording
-from fdloc.recording.channels import starter_map
+from fdloc.recording.channel_map import starter_map
 
 OURS = "divider_energy"
 _RIVALS: dict[str, Callable[..., pd.Series]] = {

@@ -69,7 +69,7 @@ def errors(model: Model, x: np.ndarray, prior: Prior) -> Errors:
     def by_element(
         values: np.ndarray, rows: np.ndarray, size: int = model.size
     ) -> sparse.csc_array:
-        values = values.reshape(len(rows), -1)
+        values = values.reshape(len(rows), -1 if len(rows) else 1)
         where = rows.ravel(), np.repeat(np.arange(len(rows)), values.shape[1])
         return sparse.csc_array((values.ravel(), where), (size, len(rows)))
 

@@ -1,107 +1,102 @@
-"""PMU recordings: read, repaired and arranged by bus."""
+"""PMU recordings: read (`formats`), understood (`channels`), repaired (`signals`) and arranged."""
 
-import os
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from fdloc.errors import InputError, listing
+from fdloc.errors import InputError, listing, within_memory
 from fdloc.files import PathLike
-from fdloc.recording.channels import UNITS, apply_map, starter_map
+from fdloc.recording import by_bus
+from fdloc.recording.channel_map import starter_map
+from fdloc.recording.channels import understand
 from fdloc.recording.formats import read_export
-from fdloc.recording.model import Recording
-from fdloc.recording.signals import Cleaner, Signal
-from fdloc.tables import key
+from fdloc.recording.model import Channel, Recording
+from fdloc.recording.signals import Cleaner
 
 __all__ = ["Recording", "read_recording"]
 
 
+@within_memory
 def read_recording(
-    path: PathLike, channels: PathLike | None = None, *, nominal_hz: float | None = None
+    path: PathLike | pd.DataFrame,
+    channels: PathLike | None = None,
+    *,
+    nominal_hz: float | None = None,
+    rate_hz: float | None = None,
 ) -> Recording:
-    """Read a PMU export, whose format is recognised from its content.
+    """Read a PMU or simulator export, whose format is recognised from its content.
 
     Args:
-        path: a file, or a contest case folder.
+        path: a file, a contest case folder, or a DataFrame laid out as the plain CSV.
         channels: the path of a channel map.
         nominal_hz: 50 or 60. Needed only for frequencies in pu, in a file that does not state it.
+        rate_hz: frames a second, for data without times.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"A recording is read from a path, not from a {type(path).__name__}.")
     if nominal_hz not in (None, 50, 60):
         raise InputError(f"The nominal frequency is {nominal_hz}. Make it 50 or 60.")
+    if rate_hz is not None and not (
+        isinstance(rate_hz, int | float | np.number) and 0.9 <= rate_hz <= 2400
+    ):
+        raise InputError(f"The frame rate is {rate_hz!r}. Give 1 to 2,400 frames a second.")
     notes: list[str] = []
-    export, name = read_export(path, notes), Path(path).resolve().name
-    if channels is not None:
-        export.channels = apply_map(export.channels, channels, notes)
-    spelling: dict[str, str] = {}
-    for channel in export.channels:  # "North.f" and "NORTH.va" are one bus
-        channel.bus = spelling.setdefault(key(channel.bus), channel.bus)
-    cleaner = Cleaner(export, nominal_hz, notes)
-    signals = cleaner.signals()
-    used = {id(channel) for channel, _ in signals}
-    unmatched = [c.name for c in export.channels if c.quantity in UNITS and id(c) not in used]
-    if others := [channel.name for channel in export.channels if not channel.quantity]:
-        notes.append(f"Channels of other quantities, not used: {listing(others)}.")
+    export = read_export(path, rate_hz, notes)
+    name = "the table" if isinstance(path, pd.DataFrame) else Path(path).resolve().name
+    columns = understand(export, channels, notes)
+    cleaner = Cleaner(export, columns, nominal_hz, notes)
+    clock, signals = cleaner.clock, cleaner.signals()
+    if rate_hz and abs(clock.rate_hz / rate_hz - 1) > 0.01:
+        raise InputError(
+            f"The times of {name} give {clock.rate_hz:g} frames/s, not the {rate_hz:g} that were "
+            "stated. Leave out the frame rate, or the time column."
+        )
 
-    index = pd.Index(np.arange(cleaner.length) / cleaner.rate_hz, name="time_s")
-    frequency, angle, magnitude = (_by_bus(signals, q, notes) for q in ("f", "va", "vm"))
+    frequency, voltages = by_bus.frequencies(signals, notes), by_bus.paired(signals, "v")
+    of_bus = by_bus.bus_voltages(voltages, notes)
+    current, lines = by_bus.currents(by_bus.paired(signals, "i"), voltages, of_bus)
+    angle = {bus: v.angle for bus, v in of_bus.items() if v.angle is not None}
+    magnitude = {bus: v.magnitude for bus, v in of_bus.items() if v.magnitude is not None}
     if derived := [bus for bus in angle if bus not in frequency]:
         notes.append(f"Frequency was derived from the voltage angle at bus {listing(derived)}.")
-        frequency |= {b: np.gradient(angle[b]) * cleaner.rate_hz / (2 * np.pi) for b in derived}
+        frequency |= {b: np.gradient(angle[b]) * clock.rate_hz / (2 * np.pi) for b in derived}
+    unmatched = _unused(columns, notes)
     if not frequency:
         raise InputError(
             f"{name} has no usable frequency or voltage angle channel. {' '.join(notes)} Say what "
             "the channels are in a channel map (channels=, --channels), starting from:\n"
-            + "\n".join(starter_map(export.channels, unmatched).split("\n")[:12])
+            + "\n".join(starter_map(columns, ()).split("\n")[:12])
         )
-    buses = [bus for bus in spelling.values() if bus in frequency]
+
+    def table(by_name: dict) -> pd.DataFrame:
+        return pd.DataFrame(by_name, index, copy=False)
+
+    index = pd.Index(np.arange(clock.length) / clock.rate_hz, name="time_s")
+    buses = [bus for bus in dict.fromkeys(c.bus for c in columns) if bus in frequency]
     delays = {c.bus for c, _ in signals} - {c.bus for c, _ in signals if c.delay_ms is None}
     return Recording(
-        frequency=pd.DataFrame({bus: frequency[bus] for bus in buses}, index),
-        rate_hz=cleaner.rate_hz,
+        frequency=table({bus: frequency[bus] for bus in buses}),
+        rate_hz=clock.rate_hz,
         nominal_hz=cleaner.nominal_hz,
-        angle=pd.DataFrame(angle, index),
-        magnitude=pd.DataFrame(magnitude, index),
-        current=pd.DataFrame(_currents(signals), index),
+        angle=table(angle),
+        magnitude=table(magnitude),
+        current=table(current),
         known_delays=frozenset(delays),
         name=name,
-        repairs=(f"Read as a {export.file_format}.", *dict.fromkeys(notes)),
+        repairs=(f"Format: {export.file_format}.", *dict.fromkeys(notes)),
         unmatched=tuple(unmatched),
-        channels=tuple(export.channels),
+        channels=tuple(columns),
+        lines=lines,
+        kv_per_unit={bus: kv for bus, v in of_bus.items() if (kv := v.kv_per_unit())},
     )
 
 
-def _by_bus(signals: list[Signal], quantity: str, notes: list[str]) -> dict[str, np.ndarray]:
-    """One signal a bus. Frequencies are averaged; phasors, which differ in phase and scale, not."""
-    groups = defaultdict(list)
-    for channel, x in signals:
-        if channel.quantity == quantity:
-            groups[channel.bus].append(x)
-    if several := [bus for bus, group in groups.items() if len(group) > 1]:
-        how = "averaged" if quantity == "f" else "reduced to the most complete one"
-        notes.append(f"Several {quantity} channels were {how} at bus {listing(several)}.")
-    if quantity == "f":
-        return {
-            b: g[0] if len(g) == 1 else pd.DataFrame(g).mean().values for b, g in groups.items()
-        }
-    return {bus: min(group, key=lambda x: np.isnan(x).sum()) for bus, group in groups.items()}
-
-
-def _currents(signals: list[Signal]) -> dict[tuple[str, ...], np.ndarray]:
-    """Complex currents, from the magnitude and angle of each branch or device."""
-    parts: dict[tuple[str, ...], dict[str, Signal]] = defaultdict(dict)
-    in_pu = {c.bus for c, x in signals if c.quantity == "vm" and np.nanmax(x) < 2}
-    for channel, x in signals:
-        if channel.quantity in ("im", "ia"):
-            circuit = channel.circuit if channel.to_bus else channel.device
-            parts[channel.bus, channel.to_bus, circuit].setdefault(channel.quantity, (channel, x))
-    currents = {}
-    for branch, pair in parts.items():
-        if len(pair) == 2:
-            (channel, size), (_, angle) = pair["im"], pair["ia"]
-            is_pu = channel.unit == "pu" or (not channel.unit and channel.bus in in_pu)
-            currents[*branch, "pu" if is_pu else "A"] = size * np.exp(1j * angle)
-    return currents
+def _unused(channels: list[Channel], notes: list[str]) -> list[str]:
+    """Note the columns that are not used. Returns those that a channel map could bring in."""
+    if others := [c.name for c in channels if not (c.quantity or c.unclear)]:
+        notes.append(f"Channels of other quantities, not used: {listing(others)}.")
+    for reason in list(dict.fromkeys(c.reason for c in channels if c.unclear))[:8]:
+        named = listing(c.name for c in channels if c.unclear and c.reason == reason)
+        notes += [] if "frozen" in reason else [f"Left out, because {reason}: {named}."]
+    return [
+        c.name for c in channels if c.unclear or (c.quantity not in ("", "status") and not c.bus)
+    ]

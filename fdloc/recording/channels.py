@@ -1,206 +1,168 @@
-"""Tell each channel's bus and quantity: from its name, the file's header rows and a channel map."""
+"""Decide what each column is. A column is used only on evidence.
 
-import re
+The steps are: the claims of its heading (`names`); those of its phasor partner; the user's channel
+map; and last a check of all this against its values. What stays unclear is left out and named.
+"""
+
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from fdloc import tables
-from fdloc.errors import InputError, listing
 from fdloc.files import PathLike
-from fdloc.recording.model import Channel
+from fdloc.recording import plausibility
+from fdloc.recording.channel_map import apply_map
+from fdloc.recording.model import QUANTITIES, SINGLE_PMU, Channel, Export
+from fdloc.recording.names import Heading, Reading, read_heading
 from fdloc.tables import bus_label, key
 
-SINGLE_PMU = "PMU"  # the label of channels whose names state no bus
-_WORDS = {
-    "f": "f freq frequency fq",
-    "vm": "vm vpm vphm vmag voltagemag voltagemagnitude magnitude mag",
-    "va": "va vpa vpha vang voltageang voltageangle angle ang",
-    "im": "im ipm iphm imag currentmag currentmagnitude",
-    "ia": "ia ipa ipha iang currentang currentangle",
-    "status": "status stat flag flags statusflags quality",
-    "": "dfdt df rocof digitals digital digi alog timecode p q mw mvar index ignore",
-}
-QUANTITIES = {word: quantity for quantity, words in _WORDS.items() for word in words.split()}
-_HISTORIAN = {
-    "v": "vm",
-    "vh": "va",
-    "i": "im",
-    "ih": "ia",
-    "abbf": "f",
-    "abbdf": "",
-    "abbs": "status",
-}
-_HISTORIAN |= {"s": "status", "qf": ""}
-#: For each quantity, the factor from each unit to Hz, radians, amperes, or the unit itself.
-_ANGLE = dict.fromkeys(("deg", "degree", "degrees", "°"), np.pi / 180)
-_ANGLE |= dict.fromkeys(("rad", "radian", "radians"), 1.0)
-_VOLTAGE = dict.fromkeys(("pu", "v", "volt", "volts", "kv"), 1.0)
-_CURRENT = dict.fromkeys(("pu", "a", "amp", "amps", "ampere", "amperes"), 1.0) | {"ka": 1e3}
-UNITS = {"f": {"hz": 1.0, "mhz": 1e-3, "pu": 1.0}, "va": _ANGLE, "ia": _ANGLE}
-UNITS |= {"vm": _VOLTAGE, "im": _CURRENT}
-_MAP_COLUMNS = {
-    "channel": (),
-    "bus": (),
-    "quantity": (),
-    "unit": (),
-    "delay_ms": (),
-    "to_bus": (),
-    "circuit": (),
-}
+_BY_MEANING = {meaning: quantity for quantity, meaning in QUANTITIES.items()}
 
 
-def word(text: str) -> str:
-    """A type or unit for looking up: "p.u." is "pu"."""
-    return re.sub(r"[^a-z0-9°]", "", text.lower())
-
-
-def describe(name: str, kind: str = "", unit: str = "", description: str = "") -> Channel:
-    """A channel from its column name and whatever else the file says about it."""
-    stem = re.sub(r"^\[[^\]]*\]\s*(?=\S)", "", name)  # openHistorian's "[id] tag"
-    tagged = stem != name
-    bracket = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]", stem)
-    if bracket and any(word(bracket[2]) in units for units in UNITS.values()):
-        stem, unit = bracket[1], unit or bracket[2]
-    if "|" in stem:  # the contest: "bus|name", or "bus|name|far bus|name|circuit"
-        parts = [bus_label(part) for part in stem.split("|")] + [""] * 3
-        stated = QUANTITIES.get(word(kind), "f")
-        return Channel(name, parts[0], stated, word(unit), stem, parts[2], parts[4])
-
-    device, quantity = _split_name(stem, tagged)
-    if kind:
-        quantity = QUANTITIES.get(word(kind), "")
-    elif quantity is None:
-        quantity = _from_description(description, word(unit))
-    station = device
-    if tagged:
-        station = re.sub(r"-P[MA]\d+$", "", device.split(":")[0], flags=re.IGNORECASE)
-        device = re.sub(r"-P[MA](?=\d+$)", "-P", device, flags=re.IGNORECASE)
-    elif kind:  # JSIS and ISO-NE: "substation:line", where the substation may be "Sub:12"
-        station = re.split(r"[:.]", device)[0]
-        numbered = re.match(r"[A-Za-z]+:\d+(?=:|$)", device)
-        station = numbered[0] if numbered else station
-    guessed = quantity is None
-    quantity = "f" if quantity is None else quantity
-    bus = bus_label(station) or SINGLE_PMU
-    return Channel(name, bus, quantity, word(unit), device, guessed=guessed)
-
-
-def _split_name(stem: str, tagged: bool) -> tuple[str, str | None]:
-    """The device, and the quantity that the end of the name states."""
-    if word(stem) in QUANTITIES and len(word(stem)) > 1:
-        return "", QUANTITIES[word(stem)]
-    for cut in re.finditer(r"[.:_\- ]", stem):
-        ending = word(stem[cut.end() :])
-        known = QUANTITIES | (_HISTORIAN if tagged else {})
-        if ending in known and (cut[0] in ".:_" or len(ending) > 2 or tagged):  # not "Plant F"
-            return stem[: cut.start()].strip(), known[ending]
-    return stem, None
-
-
-def _from_description(description: str, unit: str) -> str | None:
-    text = description.lower()
-    if re.search(r"df/?dt|rocof|delta|rate of change", text):
-        return ""
-    if "freq" in text or unit in ("hz", "mhz"):
-        return "f"
-    side = "i" if "current" in text or (unit in _CURRENT and unit != "pu") else "v"
-    if "angle" in text or unit in _ANGLE:
-        return side + "a"
-    if "magnitude" in text or (unit != "pu" and unit in _VOLTAGE | _CURRENT):
-        return side + "m"
-    return "status" if "status" in text else None
-
-
-def apply_map(channels: list[Channel], path: PathLike, notes: list[str]) -> list[Channel]:
-    """The channels as a channel map redefines them. One that it leaves unplaced loses its bus."""
-    table = tables.read_small_table(path, "channel map", _MAP_COLUMNS, notes)
-    table["delay_ms"] = tables.numbers(
-        table, "delay_ms", lambda ms: abs(ms) <= 5000, "milliseconds, between -5000 and 5000"
-    )
-    file = table.attrs["file"]
-    by_channel: dict[str, list[dict]] = {}
-    by_bus: dict[str, list[dict]] = {}
-    for line, row in table.iterrows():
-        entry = _entry(row, f"Line {line} of {file}")
-        group, name = (by_channel, row["channel"]) if row["channel"] else (by_bus, row["bus"])
-        group.setdefault(key(bus_label(name)), []).append(entry)
-
-    used, result, placed = set(), [], set(table["bus"].map(key))
-    for channel in channels:
-        # From the least to the most specific, so that the most specific row has the last word.
-        untagged = re.sub(r"^\[[^\]]*\]\s*", "", channel.name)
-        names = [key(bus_label(n)) for n in (channel.bus, channel.device, untagged, channel.name)]
-        matches = [name for name in dict.fromkeys(reversed(names)) if name in by_channel][::-1]
-        changes: dict = {}
-        for name in matches:
-            changes |= _merged(by_channel[name], channel, name in names[2:], file)
-        if by_channel and not changes and not (channel.bus.isdigit() or key(channel.bus) in placed):
-            changes = {"bus": channel.bus if channel.quantity == "status" else ""}
-        bus = key(changes.get("bus", channel.bus))
-        general = _merged(by_bus.get(bus, []), replace(channel, **changes), False, file)
-        general.pop("bus", None)
-        result.append(replace(channel, **general | changes))
-        used |= {*matches, bus}
-    if idle := [name for name in (*by_channel, *by_bus) if name not in used]:
-        notes.append(f"Rows of {file} that match no channel: {listing(idle)}.")
-    return result
-
-
-def _entry(row: pd.Series, where: str) -> dict:
-    """What one row of a map sets."""
-    if not (row["bus"] or row["channel"]):
-        raise InputError(f"{where} names neither a channel nor a bus. Fill in one, or delete it.")
-    entry = {"bus": row["bus"]} | {k: bus_label(row[k]) for k in ("to_bus", "circuit") if row[k]}
-    if row["quantity"]:
-        if word(row["quantity"]) not in QUANTITIES:
-            raise InputError(
-                f"{where} has quantity {row['quantity']!r}. "
-                "Write f, vm, va, im, ia, status or ignore."
-            )
-        entry |= {"quantity": QUANTITIES[word(row["quantity"])], "guessed": False}
-    if row["unit"]:
-        if not any(word(row["unit"]) in units for units in UNITS.values()):
-            raise InputError(
-                f"{where} has unit {row['unit']!r}. Write Hz, mHz, pu, deg, rad, V, kV, A or kA."
-            )
-        entry["unit"] = word(row["unit"])
-    return entry if np.isnan(row["delay_ms"]) else entry | {"delay_ms": row["delay_ms"]}
-
-
-def _merged(entries: list[dict], channel: Channel, own_name: bool, file: str) -> dict:
-    """What rows set for a channel. Rows for a whole device or bus skip other quantities."""
-    merged: dict = {}
-    for entry in entries:
-        if not (own_name or channel.guessed):
-            if entry.get("quantity", channel.quantity) != channel.quantity:
-                continue
-            if entry.get("unit") not in UNITS.get(channel.quantity, {}):
-                entry = {name: value for name, value in entry.items() if name != "unit"}
-        if any(merged.get(name, value) != value for name, value in entry.items()):
-            raise InputError(f"Rows of {file} disagree about {channel.name}. Keep one of them.")
-        merged |= entry
-    if channel.guessed and "quantity" not in merged and "unit" in merged:
-        merged["quantity"] = _from_description("", merged["unit"]) or "f"
-    return merged
-
-
-def starter_map(channels: Iterable[Channel], unmatched: Iterable[str]) -> str:
-    """A channel map, as CSV, of all that is known, with a blank bus for unmatched channels."""
-    blank = set(unmatched)
-    rows = [
-        [
-            c.name,
-            "" if c.name in blank else c.bus,
-            "" if c.guessed else c.quantity,
-            c.unit,
-            c.delay_ms,
-            c.to_bus,
-            c.circuit,
-        ]
-        for c in channels
-        if c.quantity in UNITS
+def understand(export: Export, channel_map: PathLike | None, notes: list[str]) -> list[Channel]:
+    """A channel for each column of an export."""
+    samples = [plausibility.sample(values) for values in export.values]
+    readings = [read_heading(heading) for heading in export.headings]
+    readings = _with_bare_labels(readings, export.headings, samples)
+    readings = _completed_by_partners(readings, samples)
+    channels = [
+        _channel(heading.name, reading, sample)
+        for heading, reading, sample in zip(export.headings, readings, samples, strict=True)
     ]
-    return tables.to_csv(pd.DataFrame(rows, columns=list(_MAP_COLUMNS)))
+    _number_repeated_names(channels)
+    _share_stations(channels, readings)
+    if channel_map is not None:
+        channels = apply_map(channels, channel_map, notes)
+    plausibility.check(channels, samples)
+    return channels
+
+
+def _with_bare_labels(
+    readings: list[Reading], headings: list[Heading], samples: list[np.ndarray]
+) -> list[Reading]:
+    """In a plain CSV, a column named Current River that holds 60.0 is a bus's frequency."""
+    is_frequency = [reading.claims.get("signal") == "frequency" for reading in readings]
+    if any(f and not r.layout.get("whole") for f, r in zip(is_frequency, readings, strict=True)):
+        return readings
+    return [
+        Reading({}, heading.name, heading.name, heading.name)
+        if reading.may_be_label and plausibility.nominal_hz(sample)
+        else reading
+        for reading, heading, sample in zip(readings, headings, samples, strict=True)
+    ]
+
+
+def _groups(keys: Iterable[object]) -> list[list[int]]:
+    """The positions of equal keys."""
+    groups = defaultdict(list)
+    for at, name in enumerate(keys):
+        groups[name].append(at)
+    return list(groups.values())
+
+
+def _completed_by_partners(readings: list[Reading], samples: list[np.ndarray]) -> list[Reading]:
+    """Tell voltages from currents where a column does not say, as an angle in degrees does not.
+
+    Its partner of the same phasor tells. Failing that, a station's only phasor is its voltage,
+    if the magnitude is as steady as a voltage is.
+    """
+    readings = list(readings)
+
+    def is_phasor(at: int) -> bool:
+        signal = readings[at].claims.get("signal")
+        return signal in ("voltage", "current") or (not signal and "part" in readings[at].claims)
+
+    def settle(at: int, evidence: str, **claims: str) -> None:
+        old = readings[at]
+        readings[at] = replace(old, claims=old.claims | claims, evidence=(*old.evidence, evidence))
+
+    for group in _groups(key(reading.phasor) for reading in readings):
+        group = list(filter(is_phasor, group))
+        signals = {readings[at].claims.get("signal") for at in group} - {None}
+        for at in group:
+            claims = readings[at].claims
+            if "signal" not in claims and len(signals) == 1:
+                settle(at, "phasor partner", signal=str(next(iter(signals))))
+            elif claims.keys() == {"signal", "part"} and claims["part"] == "angle":
+                # Beside "vb" and "vc", which have no other meaning, "va" is phase A.
+                if any(
+                    readings[o].claims == {"signal": claims["signal"], "phase": "b"} for o in group
+                ):
+                    settle(at, "other phases", part="magnitude", phase="a")
+    for group in _groups(key(reading.station) for reading in readings):
+        group = list(filter(is_phasor, group))
+        unknown = [at for at in group if "signal" not in readings[at].claims]
+        has_voltage = any(readings[at].claims.get("signal") == "voltage" for at in group)
+        sizes = [samples[at] for at in unknown if readings[at].claims["part"] == "magnitude"]
+        is_only = len({key(readings[at].phasor) for at in unknown}) == 1 and not has_voltage
+        if is_only and all(map(plausibility.is_steady, sizes)):
+            for at in unknown:
+                settle(at, "being the station's only phasor", signal="voltage")
+    return readings
+
+
+def _channel(name: str, reading: Reading, sample: np.ndarray) -> Channel:
+    """The channel that a reading describes."""
+    claims, station = reading.claims, bus_label(reading.station) or SINGLE_PMU
+    signal, part = claims.get("signal", ""), claims.get("part", "")
+    channel = Channel(name, station, "", claims.get("unit", ""), reading.stem, station=station)
+    channel.to_bus, channel.circuit = reading.to_bus, reading.circuit
+    channel.phasor, channel.phase = reading.phasor, claims.get("phase", "")
+    channel.reason = "its " + " and ".join(reading.evidence)
+    if reading.to_bus:  # the contest states its polarity
+        channel.polarity = 1
+    if reading.doubt:
+        channel.leave_out(reading.doubt)
+    elif signal in ("other", "identity"):
+        channel.leave_out(f"another quantity, by {channel.reason}", unclear=False)
+    elif signal == "status":
+        channel.quantity, channel.unit = "status", part
+    elif signal == "frequency":
+        channel.quantity = "f"
+        if reading.layout.get("absolute") and not plausibility.nominal_hz(sample):
+            channel.leave_out("its tag ends in F, but its values are no frequency", unclear=False)
+    elif signal:
+        channel.quantity = _BY_MEANING[f"{signal} {part or 'magnitude'}"]
+    elif part:
+        channel.leave_out(f"nothing says whether it is the {part} of a voltage or of a current")
+    else:
+        channel.quantity, channel.guessed = "f", True
+    if not channel.unit and (usual := reading.layout.get("usual", {}).get(channel.quantity)):
+        channel.unit = usual
+        channel.reason += f"; {reading.layout['name']} writes it in {usual}"
+    return channel
+
+
+def _number_repeated_names(channels: list[Channel]) -> None:
+    """Some formats give all channels of a device one name. The quantity then tells them apart."""
+    quantities = defaultdict(set)
+    for channel in channels:
+        quantities[channel.name].add(channel.quantity)
+    for channel in channels:
+        if len(quantities[channel.name]) > 1:
+            channel.name += f".{channel.quantity}"
+    phases = Counter((channel.name, channel.phase) for channel in channels)
+    names = Counter(channel.name for channel in channels)
+    for channel in channels:
+        if channel.phase and names[channel.name] > phases[channel.name, channel.phase]:
+            channel.name += f".{channel.phase}"
+
+
+def _share_stations(channels: list[Channel], readings: list[Reading]) -> None:
+    """Put "North.L1" at "North" where that is the station with the frequency or the voltage.
+
+    Letter case does not count, so "North.f" and "NORTH.va" are one station too.
+    """
+    spelling = {key(c.station): c.station for c in reversed(channels)}
+    with_frequency = {key(c.station) for c in channels if c.quantity == "f" and not c.guessed}
+    with_voltage = {key(c.station) for c in channels if c.quantity.startswith("v")}
+    for channel, reading in zip(channels, readings, strict=True):
+        own, homes, marks = key(channel.station), set[str](), ".:_- "
+        if channel.quantity.startswith("i") and own not in with_voltage:
+            homes = with_voltage | with_frequency
+        elif channel.quantity.startswith("v") and not reading.layout.get("whole"):
+            homes, marks = with_frequency - with_voltage, ".:_-"
+        starts = [own[:at] for at, mark in enumerate(own) if mark in marks and own[:at] in homes]
+        home = starts[-1] if starts and own not in homes else own
+        channel.bus = channel.station = spelling[home]

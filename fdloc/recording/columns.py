@@ -1,114 +1,159 @@
-"""Read recordings that are tables: text, xlsx and Parquet, with one to four header rows."""
+"""Read recordings that are tables: text, xlsx, Parquet and DataFrames."""
 
-import io
 import re
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 import pandas as pd
 
 from fdloc import tables
 from fdloc.errors import InputError
-from fdloc.recording import timing
-from fdloc.recording.channels import QUANTITIES, UNITS, describe, word
-from fdloc.recording.model import Channel, Export, check_size
-from fdloc.tables import Rows
+from fdloc.progress import progress
+from fdloc.recording import names, timing
+from fdloc.recording.layout import Layout, find_layout, headings, is_time_name, time_columns
+from fdloc.recording.model import Export, check_size
+from fdloc.recording.names import Heading
+from fdloc.recording.status import status_code
 
 HEAD_LINES = 100
-_TIME = re.compile(
-    r"(t|time|times|timestamp|datetime|date|utc|seconds?|sec)(s|sec|seconds?|ms|utc|local)?"
-)
-_STAMP = r"\d:\d\d:\d\d|\d{4}-\d\d-\d\d|\d[/.]\d\d?[/.]\d{4}"  # in a title row, not a header
-_STATUS_WORDS = {"good": 0.0, "ok": 0.0, "valid": 0.0, "bad": 1.0, "invalid": 1.0, "error": 1.0}
+CHUNK_CELLS = 4_000_000  # parsed at a time, so that a long file needs little more than its values
 
 
-@dataclass(frozen=True)
-class _Layout:
-    """Where a table's parts are: its header rows, its time columns, and its first data line."""
-
-    headers: Rows
-    time: list[int]
-    start: int
-
-
-def read_text(path: Path, text: str, notes: list[str], kind: str = "") -> Export:
-    """A text table. ``kind`` is the quantity of every channel, if the file's name tells it."""
-    end = 0
-    for _ in range(HEAD_LINES):
-        end = text.find("\n", end) + 1 or len(text)
-    lines = text[:end].split("\n")
-    readings = {
-        separator: tables.split(lines, separator) for separator in ("\t", ";", ",", "|", " ")
-    }
-    layouts = {separator: found for separator, rows in readings.items() if (found := _layout(rows))}
-    if not layouts:
-        raise _no_table(path)
-    separator, layout = next(iter(layouts.items()))
-    data = readings[separator][layout.start :]
-    width = max(map(len, [*layout.headers, *data]))
-    check_size(len(text) / (end / len(lines)), width)
-    comma = separator != "," and any(re.fullmatch(r"-?\d+,\d+", c) for row in data for c in row)
-    if not text.endswith("\n") and len(text) > end:
-        last = text[text.rfind("\n") + 1 :]
-        if len(tables.split([last], separator)[0]) < len(data[0]):
-            text = text[: -len(last)]
+def read_text(path: Path, rate_hz: float | None, notes: list[str], kind: str = "") -> Export:
+    """A text table. ``kind`` is the type of every channel, if the file's name tells it."""
+    with tables.open_text(path, "Load it yourself, and pass read_recording a DataFrame.") as file:
+        lines = [line.rstrip("\n\x1a") for line in islice(file, HEAD_LINES)]
+        for separator in ("\t", ";", ",", "|", " "):
+            rows = tables.split(lines, separator)
+            if layout := find_layout(rows):
+                break
+        else:
+            raise _no_table(path)
+        if kind:
+            layout = replace(layout, headings=[replace(h, kind=kind) for h in layout.headings])
+        data = rows[layout.start :]
+        count, last_line = _count_lines(file)
+        count += len(data)
+        if last_line and len(tables.split([last_line], separator)[0]) < len(data[0]):
+            count -= 1
             notes.append("The last line is cut short, and was left out.")
-    body = text[sum(len(line) + 1 for line in lines[: layout.start]) :].encode()
+        width = max(len(layout.headings), *map(len, data))
+        check_size(count, width)
+        cells = [cell for row in data for cell in row]
+        comma = separator != "," and any(re.fullmatch(r"-?\d+,\d+([eE].*)?", c) for c in cells)
+        file.seek(0)
+        for _ in range(layout.start):
+            file.readline()
+        chunks = _chunks(file, path, layout, separator, "," if comma else ".", count, width)
+        return _export(chunks, count, layout, rate_hz, notes, _hex_columns(data))
+
+
+def _count_lines(file: TextIO) -> tuple[int, str]:
+    """How many lines are left, and the last of them if no line end follows it."""
+    count, tail = 0, ""
+    while block := file.read(1 << 22):
+        count += block.count("\n")
+        tail = (tail + block[-100_000:]).rpartition("\n")[2]
+    tail = tail.strip("\x1a\0")
+    return count + bool(tail), tail
+
+
+def _hex_columns(data: tables.Rows) -> set[int]:
+    """Columns of four digits with leading zeros, as hexadecimal status words are written."""
+    return {i for row in data for i, cell in enumerate(row) if re.fullmatch(r"0[\dA-F]{3}", cell)}
+
+
+def _chunks(
+    file: TextIO, path: Path, layout: Layout, separator: str, decimal: str, count: int, width: int
+) -> Iterator[pd.DataFrame]:
+    """The rows of data, a part at a time."""
     try:
-        table = pd.read_csv(
-            io.BytesIO(body),
-            sep=r"\s+" if separator == " " else separator,
-            names=range(width + 1),
-            decimal="," if comma else ".",
-            na_values=[spelling for m in tables.MISSING for spelling in (m, m.upper())],
-            skipinitialspace=True,
-        )
+        with (
+            pd.read_csv(
+                file,
+                sep=r"\s+" if separator == " " else separator,
+                names=range(width + 1),
+                decimal=decimal,
+                na_values=[spelling for m in tables.MISSING for spelling in (m, m.upper())],
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                low_memory=False,
+                nrows=count,
+                chunksize=max(CHUNK_CELLS // width, 1),
+            ) as reader,
+            progress(count, "Reading", "row") as bar,
+        ):
+            for chunk in reader:
+                beyond = chunk.iloc[:, len(layout.headings) :]
+                if beyond.notna().any(axis=None) or not isinstance(chunk.index, pd.RangeIndex):
+                    raise InputError(
+                        f"{path.name} has rows with more cells than its header. Name every column, "
+                        "and do not use commas both between cells and as decimal marks."
+                    )
+                yield chunk
+                bar.update(len(chunk))
     except pd.errors.ParserError as error:
         line = re.search(r"(?:line|row) (\d+)", str(error))
         where = f"Line {int(line[1]) + layout.start}" if line else "A line"
         raise InputError(
             f"{where} of {path.name} has more cells than the header, or an open quote. Correct it."
         ) from None
-    if table.iloc[:, len(layout.headers[0]) :].notna().any(axis=None):
-        raise InputError(
-            f"{path.name} has rows with more cells than its header. Name every column, and do not "
-            "use commas both between cells and as decimal marks."
-        )
-    return _export(table, layout, notes, kind)
 
 
-def read_workbook(path: Path, notes: list[str]) -> Export:
-    """The first sheet that has a time column."""
+def read_workbook(path: Path, rate_hz: float | None, notes: list[str]) -> Export:
+    """The first sheet that has a time column, or else the first that holds a table."""
     sheets = tables.read_sheets(path)
-    for name, sheet in sheets.items():
-        if layout := _layout(sheet.head(HEAD_LINES).map(tables.tidy).to_numpy().tolist()):
-            if len(sheets) > 1:
-                notes.append(f"Of {len(sheets)} sheets, {name!r} was read.")
-            table = sheet.iloc[layout.start :]
-            return _export(table.mask(table == "").infer_objects(), layout, notes)
-    raise _no_table(path)
+    heads = {name: s.head(HEAD_LINES).map(tables.tidy).to_numpy() for name, s in sheets.items()}
+    layouts = {name: found for name, head in heads.items() if (found := find_layout(head.tolist()))}
+    if not layouts:
+        raise _no_table(path)
+    name = max(layouts, key=lambda name: bool(layouts[name].time))
+    if len(sheets) > 1:
+        notes.append(f"Of {len(sheets)} sheets, {name!r} was read.")
+    table = sheets[name].iloc[layouts[name].start :]
+    table = table.mask(table == "").infer_objects()
+    return _export([table], len(table), layouts[name], rate_hz, notes)
 
 
-def read_parquet(path: Path, notes: list[str]) -> Export:
+def read_parquet(path: Path, rate_hz: float | None, notes: list[str]) -> Export:
     """A Parquet file; time is a column or the stored index."""
     import pyarrow.parquet
 
     try:
         file = pyarrow.parquet.ParquetFile(path)
         check_size(file.metadata.num_rows, file.metadata.num_columns)
-        table = file.read().to_pandas(ignore_metadata=True)
-    except pyarrow.ArrowException as error:
+        table = file.read().to_pandas(split_blocks=True, self_destruct=True)
+    except (pyarrow.ArrowException, OSError, KeyError, TypeError) as error:
         raise InputError(
             f"Cannot read {path.name} as Parquet ({error}). Export it again."
         ) from None
-    names = [tables.tidy(name) for name in table]
-    time = (
-        _time_columns(names) or [i for i, n in enumerate(names) if n.startswith("__index")] or [0]
-    )
-    names = ["" if name.startswith("__index") else name for name in names]
-    return _export(table.set_axis(range(len(names)), axis=1), _Layout([names], time, 0), notes)
+    return read_frame(table, rate_hz, notes)
+
+
+def read_frame(table: pd.DataFrame, rate_hz: float | None, notes: list[str]) -> Export:
+    """A DataFrame, laid out as the plain CSV. Its time may also be its index."""
+    check_size(*table.shape)
+    if table.empty or table.index.nlevels > 1 or any(dtype.kind == "c" for dtype in table.dtypes):
+        raise InputError(
+            "The table must have rows, one index, and real numbers. Give a complex phasor as two "
+            "columns, <bus>.vm and <bus>.va."
+        )
+    levels = range(table.columns.nlevels)
+    header = [[tables.tidy(cell) for cell in table.columns.get_level_values(i)] for i in levels]
+    columns = [table.iloc[:, i].array for i in range(table.shape[1])]
+    index_name = tables.tidy(table.index.name or "")
+    if not any(map(time_columns, header)) and (index_name or table.index.dtype.kind not in "iu"):
+        header = [[index_name, *row] for row in header]
+        columns.insert(0, table.index.array)
+    if len(header) == 2 and not headings(header)[-1].kind:  # station above, any name below
+        header = [[" ".join(filter(None, cells)) for cells in zip(*header, strict=True)]]
+    time = next(filter(None, map(time_columns, header)), [])
+    plain = pd.DataFrame(dict(enumerate(columns)), copy=False)
+    return _export([plain], len(plain), Layout(headings(header), time, 0), rate_hz, notes)
 
 
 def _no_table(path: Path) -> InputError:
@@ -118,101 +163,99 @@ def _no_table(path: Path) -> InputError:
     )
 
 
-def _time_columns(names: list[str]) -> list[int]:
-    found = [i for i, name in enumerate(names) if _TIME.fullmatch(word(name))]
-    dates = [i for i in found if word(names[i]) == "date"]
-    return dates[:1] + [i for i in found if i not in dates][:1]
+def _export(
+    chunks: Iterable[pd.DataFrame],
+    count: int,
+    layout: Layout,
+    rate_hz: float | None,
+    notes: list[str],
+    hex_columns: Iterable[int] = (),
+) -> Export:
+    """Gather at most ``count`` rows into one array of floats for each column."""
+    time = layout.time or [0]
+    signals = [names.read_heading(heading).claims.get("signal") for heading in layout.headings]
+    values = [np.empty(count) for _ in layout.headings]
+    stamps, junk, identities, filled = [], dict[int, str](), dict[int, set](), 0
+    for chunk in chunks:
+        if chunk[time[-1]].isna().any():
+            chunk = chunk[chunk.notna().any(axis=1)]
+        stamps.append(chunk[time].copy())
+        for i, (column, signal) in enumerate(zip(values, signals, strict=True)):
+            if signal == "identity":
+                identities.setdefault(i, set()).update(chunk[i].dropna().unique()[:2])
+            if i not in time or (not layout.time and chunk[i].dtype.kind in "fiu"):
+                is_hex = signal == "status" and i in hex_columns
+                numbers, text = _numbers(chunk[i], signal == "status", is_hex)
+                column[filled : filled + len(chunk)] = numbers
+                if text and signal not in ("other", "identity"):
+                    junk.setdefault(i, text)
+        filled += len(chunk)
+    for i, found in identities.items():
+        if len(found) > 1:
+            raise InputError(
+                f"The recording has rows of several PMUs ({layout.headings[i].name}). Give each "
+                "PMU its own columns, as DataFrame.pivot does."
+            )
+    times = pd.concat(stamps, ignore_index=True)
+    seconds, has_time = _seconds(times, layout, rate_hz, notes)
+    kept = [
+        i
+        for i, heading in enumerate(layout.headings)
+        if not (i in time and has_time) and (heading.name or not np.isnan(values[i][:filled]).all())
+    ]
+    for i in sorted(set(kept) & set(junk)):
+        name = layout.headings[i].name
+        notes.append(f"Text in channel {name}, such as {junk[i][:20]!r}, counts as missing.")
+    found = [_channel_heading(layout.headings[i], i) for i in kept]
+    return Export("table", seconds, found, [values[i][:filled] for i in kept])
 
 
-def _layout(rows: Rows) -> _Layout | None:
-    """The header is the first full row that names a time column, else the one above the data."""
-    filled = [sum(map(bool, row[1:])) for row in rows]  # the time column may have no name
-    width = np.median([count for count in filled if count][-10:] or [0])
-    full = [i for i, count in enumerate(filled) if count >= max(1, 0.5 * width)]
-    full = [i for i in full if not rows[i][0].startswith("#") or _time_columns(rows[i])]
-    named = [i for i in full if _time_columns(rows[i]) and not re.search(_STAMP, " ".join(rows[i]))]
-    first = next(iter(named), None)
-    time = [0] if first is None else _time_columns(rows[first])
-
-    def is_data(i: int) -> bool:
-        return len(rows[i]) > max(*time, 1) and timing.looks_like_time(rows[i][time[-1]])
-
-    start = next(
-        (i for i in range((first or 0) + (first is not None), len(rows)) if is_data(i)), None
-    )
-    if start is None or not (above := [i for i in full if i < start]):
-        return None
-    if first is None:  # a type row, if there is one, lies just below the names
-        typed = [i for i in above[1:] if _is_type_row(rows[i])]
-        first = above[above.index(typed[0]) - 1] if typed else above[-1]
-    return _Layout([row for row in rows[first:start] if any(row)], time, start)
-
-
-def _is_type_row(row: list[str]) -> bool:
-    return sum(word(cell) in QUANTITIES for cell in row) >= max(sum(map(bool, row)) / 2 - 1, 1)
-
-
-def _is_unit_row(row: list[str]) -> bool:
-    return any(word(cell) in units for cell in row for units in UNITS.values())
-
-
-def _export(table: pd.DataFrame, layout: _Layout, notes: list[str], kind: str = "") -> Export:
-    table = table[table.notna().any(axis=1)] if table[layout.time[-1]].isna().any() else table
-    names, *more = [row + [""] * table.shape[1] for row in layout.headers]
-    blank = [""] * len(names)
-    kinds = more.pop(0) if more and _is_type_row(more[0]) else [kind] * len(names)
-    units = more.pop(0) if more and _is_unit_row(more[0]) else blank
-    descriptions = more[0] if more else blank
-    time = table[layout.time[-1]]
-    if len(layout.time) == 2 and time.dtype.kind not in "fiM":
-        time = (
-            table[layout.time[0]].astype(str).str.removesuffix(" 00:00:00") + " " + time.astype(str)
-        )
-    heading = f"{names[layout.time[-1]]} {units[layout.time[-1]]}"
-    seconds = timing.to_seconds(time, heading, notes)
-
-    channels, values, terminals = [], [], None
-    for i in range(table.shape[1]):
-        if i in layout.time or (not names[i] and table[i].isna().all()):
-            continue
-        if word(names[i]) in ("termid", "pmuid"):
-            terminals = table[i]
-            continue
-        channel = describe(names[i], kinds[i], units[i], descriptions[i])
-        if not names[i] or _TIME.fullmatch(word(names[i])) or names[i].startswith("Unnamed: "):
-            channel = Channel(names[i] or f"column {i + 1}")
-        channels.append(channel)
-        values.append(_numbers(table[i].where(np.isfinite(seconds)), channel, notes))
-    repeats = Counter(channel.name for channel in channels)
-    for channel in channels:  # ISO-NE gives a device's channels one name
-        if repeats[channel.name] > 1 and any(kinds) and not kind:
-            channel.name += f".{channel.quantity}"
-    if terminals is not None and terminals[np.isfinite(seconds)].nunique() > 1:
+def _seconds(
+    times: pd.DataFrame, layout: Layout, rate_hz: float | None, notes: list[str]
+) -> tuple[np.ndarray, bool]:
+    """Each row's time, and whether the table's time column (or else its first) is no channel."""
+    column, heading = times.iloc[:, -1], layout.headings[(layout.time or [0])[-1]]
+    if times.shape[1] == 2 and column.dtype.kind not in "fiM":
+        day = times.iloc[:, 0].astype(str).str.removesuffix(" 00:00:00")
+        column = day + " " + column.astype(str)
+    counts_rows = timing.counts_rows(column)
+    is_channel = bool(names.read_heading(heading).claims.get("signal") not in (None, "other"))
+    if layout.time:
+        has_time = not (counts_rows and rate_hz)
+    else:
+        has_time = not (counts_rows or is_channel) and timing.advances(column)
+    if has_time:
+        title = f"{heading.name} {heading.kind} {heading.unit}"
+        if not layout.time:
+            notes.append("The first column was taken for the time, as it advances steadily.")
+        return timing.to_seconds(column, title, notes), True
+    if rate_hz is None:
+        why = "only counts the rows" if counts_rows else "does not advance as a time does"
         raise InputError(
-            "The recording has rows of several PMUs (TermID). Give each PMU its own columns."
+            f"The recording has no time column, and its first column {why}. Name the column of "
+            "times 'time', or give the frame rate (rate_hz=, --rate-hz)."
         )
-    tagged = any(name.startswith("[") for name in names)
-    file_format = "JSIS or ISO-NE" if any(kinds) else "openHistorian" if tagged else "plain"
-    return Export(f"{file_format} table", seconds, channels, values)
+    notes.append(f"The rows were taken for consecutive frames, {rate_hz:g} a second.")
+    return np.arange(len(column)) / rate_hz, counts_rows
 
 
-def _numbers(column: pd.Series, channel: Channel, notes: list[str]) -> np.ndarray:
-    """A column as floats. Text that is no number counts as a dropout, and is reported."""
-    if column.dtype.kind in "fiub":
-        return column.to_numpy(float, na_value=np.nan)
+def _channel_heading(heading: Heading, position: int) -> Heading:
+    """A nameless column, or a second one of times, is no channel."""
+    if not heading.name or is_time_name(heading.name) or heading.name.startswith("Unnamed: "):
+        return Heading(heading.name or f"column {position + 1}", "ignore")
+    return heading
+
+
+def _numbers(column: pd.Series, is_status: bool, is_hex: bool) -> tuple[np.ndarray, str]:
+    """A column as floats, and an example of any text in it, which counts as a dropout."""
+    if column.dtype.kind in "fiub" and not is_hex:
+        return column.to_numpy(float, na_value=np.nan), ""
     codes, cells = pd.factorize(column.astype(str).where(column.notna(), ""))
-    values, junk = np.array(pd.to_numeric(cells, errors="coerce"), float), []
-    for at in np.flatnonzero(np.isnan(values)):
-        cell = tables.tidy(cells[at]).lower()
+    values, junk = np.array(pd.to_numeric(cells, errors="coerce"), float), ""
+    for at in np.flatnonzero(np.isnan(values) | is_hex):
+        cell = tables.tidy(cells[at])
         try:
-            if channel.quantity == "status" and cell:
-                values[at] = _STATUS_WORDS[cell] if cell in _STATUS_WORDS else int(cell, 16)
-            else:
-                values[at] = tables.number(cell)
-        except ValueError:
-            junk.append(cells[at])
-    if junk and channel.quantity:
-        notes.append(
-            f"Text in channel {channel.name}, such as {junk[0][:20]!r}, counts as missing."
-        )
-    return values[codes]
+            values[at] = status_code(cell) if is_status and cell else tables.number(cell)
+        except (ValueError, OverflowError):
+            junk = junk or cell
+    return values[codes], junk

@@ -1,41 +1,44 @@
-"""Recognise a recording's format from its content, and read the ones that are not one table."""
+"""Recognise a recording's format from its content, and hand it to its reader."""
 
-import re
-import warnings
+import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from fdloc import tables
 from fdloc.errors import InputError
 from fdloc.files import PathLike, existing_file
-from fdloc.recording import columns
-from fdloc.recording.channels import SINGLE_PMU, describe, word
-from fdloc.recording.model import Export, check_size
+from fdloc.recording import columns, comtrade
+from fdloc.recording.model import Export
 
 LIMIT_MB = 3000
 _CONTEST = {"busvolang": "va", "busvolmag": "vm", "lincurang": "ia", "lincurmag": "im"}
-_COMTRADE = re.compile(r"--- *file type|[^\n]*\n\s*\d+\s*,\s*\d+A\s*,\s*\d+D", re.IGNORECASE)
 
 
-def read_export(path: PathLike, notes: list[str]) -> Export:
-    """The channels of a file or a contest case folder, as they are stored."""
-    if Path(path).expanduser().is_dir():
-        return _read_contest(Path(path).expanduser(), notes)
-    path = existing_file(path, "recording", LIMIT_MB)
+def read_export(source: PathLike | pd.DataFrame, rate_hz: float | None, notes: list[str]) -> Export:
+    """The columns of a file, a contest case folder or a DataFrame, as they are stored."""
+    if isinstance(source, pd.DataFrame):
+        return columns.read_frame(source, rate_hz, notes)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"A recording is read from a path or a DataFrame, not from a {type(source).__name__}."
+        )
+    if Path(source).expanduser().is_dir():
+        return _read_contest(Path(source).expanduser(), notes)
+    path = existing_file(source, "recording", LIMIT_MB)
     if path.suffix.lower() == ".dat" and (config := _sibling(path, ".cfg")):
         path = config
     with path.open("rb") as file:
         head = file.read(4096)
     if head.startswith(b"PAR1"):
-        return columns.read_parquet(path, notes)
+        return columns.read_parquet(path, rate_hz, notes)
     if tables.is_workbook(path):
-        return columns.read_workbook(path, notes)
-    if _COMTRADE.match(tables.decode(head)):
-        return _read_comtrade(path)
-    return columns.read_text(
-        path, tables.read_text(path), notes, _CONTEST.get(path.stem.lower(), "")
-    )
+        return columns.read_workbook(path, rate_hz, notes)
+    if comtrade.SIGNATURE.match(tables.decode(head)):
+        return comtrade.read_comtrade(path, _sibling(path, ".dat"), LIMIT_MB, notes)
+    return columns.read_text(path, rate_hz, notes, _CONTEST.get(path.stem.lower(), ""))
 
 
 def _sibling(path: Path, suffix: str) -> Path | None:
@@ -50,70 +53,24 @@ def _read_contest(folder: Path, notes: list[str]) -> Export:
             f"The folder {folder} has no BusVolAng.txt, so it is no contest case. Name a case "
             "folder or a file."
         )
-    parts = []
-    for stem, quantity in _CONTEST.items():
-        if stem in found:
-            parts.append(read_export(found[stem], notes))
-            for channel in parts[-1].channels:
-                channel.unit = "pu" if quantity.endswith("m") else "deg"
-                channel.name += f".{quantity}"
-            if not np.array_equal(parts[-1].seconds, parts[0].seconds, equal_nan=True):
-                raise InputError(
-                    f"{found[stem].name} has other times than BusVolAng.txt. Copy the case again."
-                )
-    channels = [channel for part in parts for channel in part.channels]
-    return Export("contest case", parts[0].seconds, channels, [v for p in parts for v in p.values])
+    parts = {stem: read_export(found[stem], None, notes) for stem in _CONTEST if stem in found}
+    case = Export("contest case", parts["busvolang"].seconds, [], [])
+    for stem, part in parts.items():
+        quantity = _CONTEST[stem]
+        unit = "pu" if quantity.endswith("m") else "deg"
+        case.headings += [replace(heading, unit=unit) for heading in part.headings]
+        rows = _matching_rows(case.seconds, part.seconds, found[stem].name)
+        case.values += [np.where(rows >= 0, values[rows], np.nan) for values in part.values]
+    return case
 
 
-def _read_comtrade(path: Path) -> Export:
-    import comtrade
-
-    record = comtrade.Comtrade(
-        use_numpy_arrays=True, use_double_precision=True, ignore_warnings=True
-    )
-    text = tables.decode(path.read_bytes())
-    combined, data_path = text.startswith("---"), _sibling(path, ".dat")
-    if not (combined or data_path):
-        raise InputError(f"{path.name} is a COMTRADE header. Put {path.stem}.dat beside it.")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            config = comtrade.Cfg(ignore_warnings=True)
-            config.read(text.split("\n", 1)[1] if combined else text)
-            declared = config.sample_rates[-1][1]
-            check_size(declared, config.analog_count + config.status_count)
-            if combined or data_path is None:
-                record.load(str(path))
-            else:
-                data = existing_file(data_path, "COMTRADE data file", LIMIT_MB).read_bytes()
-                record.read(
-                    text, tables.decode(data).strip() if config.ft.upper() == "ASCII" else data
-                )
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"Cannot read {path.name} as COMTRADE ({error}). Check that its header and data belong "
-            "together."
-        ) from None
-    seconds = np.array(record.time, float)
-    seconds[1:][seconds[1:] == 0] = np.nan  # the library pads a short data file with zeros
-    channels = []
-    for analog in record.cfg.analog_channels:
-        # The phasor profile ends the phase field with m for a magnitude and a for an angle.
-        phase, unit = word(analog.ph), word(analog.uu)
-        is_current = re.search(r"(^|[:_. ])I[A-C+1]?\b", analog.name) or unit in ("a", "ka")
-        hints = ["current"] if is_current else []
-        hints += ["rocof"] if phase == "df" or unit == "hzs" else []
-        channel = describe(tables.tidy(analog.name), unit=analog.uu, description=" ".join(hints))
-        if channel.device == channel.name:  # the name states no quantity: "station:phasor"
-            channel.bus = tables.bus_label(channel.name.split(":")[0])
-            if channel.quantity in ("vm", "va", "im", "ia"):
-                channel.name += f".{channel.quantity}"
-        if phase.endswith(("r", "i")) and len(phase) > 1:  # rectangular phasors are not read
-            channel.quantity = ""
-        if channel.bus == SINGLE_PMU:
-            channel.bus = tables.bus_label(analog.ccbm or record.station_name) or SINGLE_PMU
-        channels.append(channel)
-    values = [np.asarray(analog, float) for analog in record.analog]
-    nominal_hz = record.frequency if record.frequency in (50, 60) else None
-    return Export("COMTRADE record", seconds, channels, values, nominal_hz)
+def _matching_rows(wanted_s: np.ndarray, given_s: np.ndarray, name: str) -> np.ndarray:
+    """For each wanted time, the row with that time up to rounding, or -1."""
+    if len(wanted_s) == len(given_s) and np.allclose(wanted_s, given_s, 0, 1e-3, equal_nan=True):
+        return np.arange(len(given_s))
+    given = pd.Series(range(len(given_s)), given_s).loc[lambda s: s.index.notna()]
+    given = given[~given.index.duplicated()].sort_index()
+    rows = given.reindex(np.nan_to_num(wanted_s), method="nearest", tolerance=2e-3, fill_value=-1)
+    if (rows < 0).mean() > 0.5:
+        raise InputError(f"{name} has other times than BusVolAng.txt. Copy the case again.")
+    return rows.to_numpy()

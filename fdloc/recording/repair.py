@@ -4,7 +4,6 @@ import numpy as np
 
 LONGEST_FILL_S = 0.2
 SHORTEST_FREEZE_S = 0.5
-STATUS_ERRORS = 0xF000  # IEEE C37.118 STAT: data error, lost synchronisation, sorted by arrival
 
 
 def runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -14,20 +13,26 @@ def runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _mask(starts: np.ndarray, stops: np.ndarray, size: int) -> np.ndarray:
-    edges = np.bincount(starts, minlength=size + 1) - np.bincount(stops, minlength=size + 1)
-    return np.cumsum(edges[:-1]) > 0
+    mask, lengths = np.zeros(size, bool), stops - starts
+    mask[np.arange(lengths.sum()) + np.repeat(stops - np.cumsum(lengths), lengths)] = True
+    return mask
 
 
-def flagged(status: np.ndarray) -> np.ndarray:
-    """Where a status channel reports bad data.
+def steady_start(channels: list[np.ndarray], rate_hz: float) -> list[int]:
+    """For each channel, the frames at its start in which it may stand still without being frozen.
 
-    A C37.118 status word is judged by its error bits. Small codes mean bad when they are not
-    zero, unless they are so most of the time: the usual code then means good.
+    A simulation starts with every channel at rest, up to the solver's rounding. If it does so for
+    as long as a freeze, each channel is at rest until it has moved by a thousandth of its range.
     """
-    codes = np.nan_to_num(status, posinf=0, neginf=0).astype(np.int64)
-    if abs(codes).max() > 255:
-        return (codes & STATUS_ERRORS) != 0
-    return (codes != np.median(codes).round()) & np.isfinite(status)
+    starts = []
+    for x in channels:
+        moved = abs(x - x[np.isfinite(x).argmax()])
+        is_moving = moved > 1e-3 * np.nanmax(moved, initial=0)
+        starts.append(int(is_moving.argmax()) if is_moving.any() else len(x))
+    first = min(starts, default=0)
+    if first < SHORTEST_FREEZE_S * rate_hz:
+        return [first] * len(channels)
+    return [start if start < len(x) else first for start, x in zip(starts, channels, strict=True)]
 
 
 def frozen(x: np.ndarray, rate_hz: float, steady_start: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,26 @@ _FRACTION = r"(?<=\d:\d\d:\d\d)[.,:](\d+)"
 def looks_like_time(cell: str) -> bool:
     """Whether a cell is a number, a clock time or a date."""
     return bool(re.search(r"^[-+]?[.,]?\d[\d.,eE+\- ]*$|\d:\d\d|^\d+[-/.]\w+[-/.]\d+$", cell))
+
+
+def counts_rows(column: pd.Series) -> bool:
+    """Whether a column counts up by one, as row numbers do. Unix seconds are far larger."""
+    if column.dtype.kind not in "iuf":
+        return False
+    values = column.to_numpy(float, na_value=np.nan)
+    return len(values) > 1 and abs(values[0]) < 1e8 and np.mean(np.diff(values) == 1) > 0.9
+
+
+def advances(column: pd.Series) -> bool:
+    """Whether a column that is not named as time holds timestamps, or numbers that rise evenly."""
+    seconds = to_seconds(column, "", [])
+    steps = np.diff(seconds[np.isfinite(seconds)])
+    if len(steps) < 3:
+        return False
+    if column.dtype.kind in "Mm" or column.head(10).astype(str).str.contains(r"\d:\d\d").any():
+        return True
+    step = np.median(steps)
+    return step > 0 and np.mean(abs(steps / step - 1) < 0.15) > 0.8 and np.mean(steps < 0) < 0.01
 
 
 def to_seconds(column: pd.Series, heading: str, notes: list[str]) -> np.ndarray:
@@ -52,6 +73,7 @@ def _from_numbers(values: np.ndarray, heading: str, notes: list[str]) -> np.ndar
         (typical > 1e14, "Unix microseconds", 1e-6),
         (typical > 1e11, "Unix milliseconds", 1e-3),
         (re.search(r"(\b|_)(ms|millisec\w*)\b", heading.lower()), "milliseconds", 1e-3),
+        (re.search(r"(\b|_)(us|µs|microsec\w*)\b", heading.lower()), "microseconds", 1e-6),
         (typical < 1e5 and 0 < step < 3e-6, "spreadsheet days", 86400.0),
     ]
     for applies, name, factor in units:
@@ -96,13 +118,36 @@ def _without_clock_changes(seconds: np.ndarray, notes: list[str]) -> np.ndarray:
     return seconds
 
 
-def frames(
-    seconds: np.ndarray, fingerprint: np.ndarray, notes: list[str]
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """The rows to keep, their frame numbers, and the frame rate.
+@dataclass(frozen=True)
+class Clock:
+    """The ``rows`` of a file that are kept, and the ``frames`` at which they lie.
 
-    Rows with equal times and equal ``fingerprint`` are copies of each other.
+    Frames are whole numbers, except for a solver's uneven steps, which are interpolated.
     """
+
+    rows: np.ndarray
+    frames: np.ndarray
+    rate_hz: float
+
+    @property
+    def length(self) -> int:
+        """The number of frames on the even grid."""
+        return int(self.frames[-1]) + 1
+
+    def place(self, values: np.ndarray, is_angle: bool) -> np.ndarray:
+        """A column on the even grid, with NaN for a missing frame."""
+        if self.frames.dtype.kind == "i":
+            placed = np.full(self.length, np.nan)
+            placed[self.frames] = values[self.rows]
+            return placed
+        values = values[self.rows]
+        if is_angle and np.isfinite(values).all():
+            values = np.unwrap(values, period=360 if np.ptp(values) > 6.3 else 2 * np.pi)
+        return np.interp(np.arange(self.length), self.frames, values)
+
+
+def clock(seconds: np.ndarray, fingerprint: np.ndarray, notes: list[str]) -> Clock:
+    """Put the rows on an even grid. Rows with equal times and ``fingerprint`` are copies."""
     rows = np.flatnonzero(np.isfinite(seconds))
     if len(rows) < max(4, len(seconds) / 2):
         raise InputError(
@@ -121,6 +166,10 @@ def frames(
         rows = rows[~copies]
         notes.append(f"{copies.sum()} duplicate rows were left out.")
     t = seconds[rows] - seconds[rows[0]]
+    if _has_solver_steps(t):
+        rate_hz = float(np.clip(round(1 / np.median(np.diff(t))), 1, 240))
+        notes.append(f"Uneven time steps were interpolated to {rate_hz:g} frames/s.")
+        return Clock(rows, t * rate_hz, rate_hz)
     rate_hz = _rate(t)
     # Round about the typical phase, as the first stamp has a rounding error too.
     phase = np.angle(np.exp(2j * np.pi * t * rate_hz).mean() + 1e-3) / (2 * np.pi)
@@ -135,7 +184,20 @@ def frames(
         notes.append(
             f"{(~first).sum()} rows with a duplicate time were left out; the first is kept."
         )
-    return rows[first], frame[first] - frame[0], rate_hz
+    if absent := frame[-1] - frame[0] + 1 - first.sum():
+        notes.append(f"{absent} of {absent + first.sum()} frames are missing from the file.")
+    return Clock(rows[first], frame[first] - frame[0], rate_hz)
+
+
+def _has_solver_steps(t: np.ndarray) -> bool:
+    """Whether the step changes for long stretches, as a variable-step solver's does. A recorder's
+    rounding and jitter, and its gaps, leave the typical step the same throughout."""
+    steps = np.diff(t)
+    if len(steps) < 60 or np.median(steps) <= 0 or np.mean(steps == 0) > 0.05:
+        return False
+    typical = np.median(steps[: len(steps) // 20 * 20].reshape(-1, 20), axis=1)
+    low, high = np.quantile(typical, [0.05, 0.95])
+    return high > 1.5 * low
 
 
 def _rate(t: np.ndarray) -> float:
@@ -151,13 +213,14 @@ def _rate(t: np.ndarray) -> float:
     else:
         single = np.median(steps[steps > 0])
         for _ in range(2):
-            single = steps[abs(steps / single - 1) < 0.5].mean()
+            near = steps[abs(steps / single - 1) < 0.5]
+            single = near.mean() if len(near) else single
         rate_hz = 1 / single
     nearest = min(STANDARD_RATES_HZ, key=lambda standard: abs(np.log(rate_hz / standard)))
     fits = abs(np.exp(2j * np.pi * t * nearest).mean()) > 0.5 or bunched
     if abs(rate_hz / nearest - 1) < 0.05 and fits:
         return float(nearest)
-    if not 0.9 <= rate_hz <= 500:
+    if not 0.9 <= rate_hz <= 2400:
         raise InputError(
             f"The times give {rate_hz:.3g} frames/s, where phasor data has 1 to 240. Give times "
             "in seconds (or name the column time_ms), and phasors, not sampled waveforms."

@@ -142,7 +142,7 @@ def test_the_contest_model_loads(wecc240):
     # The file holds a solved power flow, which only the right admittance matrix balances.
     nodes, machines = wecc240.nodes, wecc240.machines
     voltage = (nodes.vm_pu * np.exp(1j * nodes.va_rad)).to_numpy()
-    power = (voltage * (wecc240.admittance() @ voltage).conj()).real + nodes.load_p_pu * nodes.vm_pu
+    power = (voltage * (wecc240.admittance() @ voltage).conj()).real + nodes.load_p_pu
     generated = np.bincount(machines.node, machines.p_pu, len(nodes)) + nodes.converter_p_pu
     assert_allclose(power, generated, atol=0.02)
 
