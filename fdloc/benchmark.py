@@ -1,11 +1,15 @@
 """Measurements for the benchmark notebook. Speeds are compared as ratios within one run."""
 
+import io
 import tempfile
 import threading
 import time
 import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stderr
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +17,15 @@ import nbformat
 import numpy as np
 import pandas as pd
 import psutil
+import pyarrow.csv
+from scipy.signal import lfilter
 from scipy.sparse.linalg import spsolve
 
 from fdloc.compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
 from fdloc.grid import Grid
-from fdloc.locator.model import Model
+from fdloc.locator import locate
+from fdloc.locator.bayes.model import NO_CHANNELS, build_model
+from fdloc.locator.bayes.prior import Prior
 from fdloc.paper.divider import Divider
 from fdloc.paper.experiment import Errors, Experiment
 from fdloc.paper.tls import tls, tls_by_svd
@@ -116,11 +124,9 @@ def reading_speed(minutes: float, channels: int, seed: int) -> dict[str, float]:
 def large_event(grid: Grid, pmus: int, duration_s: float, seed: int) -> Recording:
     """A governor oscillation at 0.7 Hz, from our own model: it serves for timing only."""
     rng, s = np.random.default_rng(seed), 2j * np.pi * 0.7
-    no_channels = pd.DataFrame(columns=["quantity", "node", "branch", "side"])
-    model = Model(grid, no_channels, s, 50.0)
-    swing = spsolve(
-        model.matrix, (np.arange(model.size) == rng.choice(model.rotors)).astype(complex)
-    )
+    model = build_model(grid, NO_CHANNELS, s, 50.0, Prior())
+    variables = model.index
+    swing = spsolve(model.matrix, (np.arange(variables.size) == rng.choice(variables.rotor)) + 0j)
     nodes = grid.bus_table["node"].sample(pmus, random_state=rng)
     index = pd.Index(np.arange(round(duration_s * RATE_HZ)) / RATE_HZ, name="time_s")
     carrier = 0.01 * np.exp(s * index.to_numpy()) / abs(swing[nodes]).max()
@@ -128,11 +134,58 @@ def large_event(grid: Grid, pmus: int, duration_s: float, seed: int) -> Recordin
         pd.DataFrame(np.outer(carrier, swing[rows[nodes]]).real, index, nodes.index)
         + grid.nodes[steady].to_numpy()[nodes]
         + rng.normal(0, 3e-5, (len(index), pmus))
-        for rows, steady in ((model.angles, "va_rad"), (model.magnitudes, "vm_pu"))
+        for rows, steady in ((variables.angle, "va_rad"), (variables.magnitude, "vm_pu"))
     )
     return Recording(
         angle.apply(np.gradient) * RATE_HZ / (2 * np.pi), RATE_HZ, 50.0, angle, magnitude
     )
+
+
+def ambient(hours: float, channels: int, seed: int) -> np.ndarray:
+    """Frequency deviations in Hz (frames x channels) of a grid at rest: a slow common drift, modes
+    from 0.25 to 1.6 Hz with 2 to 8% damping, each in its own shape, and each PMU's own noise."""
+    rng, frames = np.random.default_rng(seed), round(hours * 3600 * RATE_HZ)
+    courses = [lfilter([3e-4], [1, -0.999], rng.normal(size=frames))]
+    for frequency_hz, damping in zip(rng.uniform(0.25, 1.6, 6), rng.uniform(0.02, 0.08, 6), strict=True):
+        pole = np.exp(2 * np.pi * frequency_hz * (-damping + 1j) / RATE_HZ)
+        mode = lfilter([1], np.poly([pole, pole.conjugate()]).real, rng.normal(size=frames))
+        courses.append(1e-3 * mode / mode.std())
+    shapes = np.vstack([np.ones(channels), rng.normal(size=(6, channels))])
+    result = np.empty((frames, channels), order="F")
+    for column, shape in zip(result.T, shapes.T, strict=True):
+        column[:] = shape @ courses + 2e-4 * rng.standard_normal(frames)
+    return result
+
+
+def _read_and_search(path: Path) -> dict[str, float]:
+    measured = {}
+
+    def work() -> None:
+        start = time.perf_counter()
+        recording = read_recording(path)
+        measured["read_s"] = time.perf_counter() - start
+        measured["oscillations"] = len(locate(recording).oscillations)
+        measured["search_s"] = time.perf_counter() - start - measured["read_s"]
+
+    with redirect_stderr(io.StringIO()):  # the progress bars
+        return {"peak_mb": resident_mb(work)} | measured
+
+
+def long_record(hours: float, channels: int, seed: int) -> dict[str, float]:
+    """Read and search a CSV file of `ambient` data in a new process, whose whole memory counts."""
+    values = ambient(hours, channels, seed)
+    columns = {"time": (np.arange(len(values)) / RATE_HZ).round(3)}
+    columns |= {str(bus): (60 + x).round(5) for bus, x in enumerate(values.T, 1)}
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        pyarrow.csv.write_csv(pyarrow.table(columns), path := Path(folder, "long.csv"))
+        return {"samples_mb": values.nbytes / 1e6} | pool.submit(_read_and_search, path).result()
+
+
+def false_oscillations(hours: float, channels: int, seeds: range) -> int:
+    """How many oscillations are reported in all these records of `ambient` data."""
+    tables = (pd.DataFrame(ambient(hours, channels, seed)).rename(columns=str) for seed in seeds)
+    with redirect_stderr(io.StringIO()):
+        return sum(len(locate(Recording(table, RATE_HZ)).oscillations) for table in tables)
 
 
 def sweep_point_cost() -> pd.DataFrame:

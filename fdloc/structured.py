@@ -17,12 +17,11 @@ No inverse of B_BB is formed.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, linalg
-from scipy.ndimage import binary_dilation
-from scipy.special import chdtri
+from scipy import linalg
 
 from fdloc.paper.divider import Divider
 from fdloc.paper.experiment import Estimate
+from fdloc.pooling import pooled
 
 ERROR_SIZES = np.geomspace(3, 1e-3, 12)
 MOST_EXTRA = 8  # sources beyond the rank: ones that share a waveform
@@ -41,7 +40,7 @@ def by_structure(divider: Divider, samples: np.ndarray, rate_hz: float = 0.0) ->
     nodes, machines = divider.b_bb.shape[0], len(divider.machines)
     rotor, is_source = np.zeros((machines, samples.shape[1])), np.zeros(machines, bool)
     samples = _at_nodes(divider, samples)
-    patterns, courses, noise = _patterns(samples, machines)
+    patterns, courses, noise = pooled(samples, machines)
     if not (rank := patterns.shape[1]):
         return Estimate(rotor, is_source)
 
@@ -81,27 +80,6 @@ def _at_nodes(divider: Divider, samples: np.ndarray) -> np.ndarray:
     if len(inner := np.setdiff1d(np.arange(len(result)), node_of)):
         result[inner] = linalg.lstsq(b_bb[inner][:, inner].toarray(), -b_bb[inner] @ result)[0]
     return result
-
-
-def _patterns(samples: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray, float]:
-    """samples = patterns @ courses + noise; and the noise's standard deviation.
-
-    An oscillation fills few frequencies, and weak patterns show better in those alone. The whole
-    record is used where it shows more, as it does for a broadband waveform.
-    """
-    spectrum = fft.dct(samples, norm="ortho")
-    size = linalg.svdvals(spectrum)
-    noise = max(np.median(size) / np.sqrt(max(samples.shape)), 1e-7 * size[0])
-    loud = (spectrum**2).sum(axis=0) > noise**2 * chdtri(len(samples), 0.01 / samples.shape[1])
-    loud = binary_dilation(loud, iterations=4)
-    found = []
-    for kept in (loud, np.ones_like(loud)):
-        vectors, power = np.linalg.eigh((spectrum * kept) @ spectrum.T)[::-1]
-        edge = np.sqrt(len(samples)) + np.sqrt(kept.sum())  # of the singular values of pure noise
-        strong = np.flatnonzero(power > (noise * (edge + 1.5)) ** 2)[::-1][:most]
-        vectors, size = vectors[:, strong], np.sqrt(power[strong])
-        found.append((vectors * size, fft.idct((vectors / size).T @ spectrum * kept, norm="ortho")))
-    return *max(found, key=lambda pair: len(pair[1])), noise
 
 
 def _search(gram: np.ndarray, moment: np.ndarray, constant: float, rank: int, prior: float) -> _Fit:

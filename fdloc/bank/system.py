@@ -2,11 +2,12 @@
 
 import logging
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import filelock
 import numpy as np
@@ -14,7 +15,7 @@ import pandas as pd
 from scipy import linalg
 
 from fdloc.errors import InputError, require_choice
-from fdloc.grid import Grid
+from fdloc.grid import Grid, regulators
 from fdloc.grid.draft import UNIT_COLUMNS, Draft, finish
 from fdloc.tables import bus_label
 
@@ -24,8 +25,13 @@ CASES = {
     "ieee39": "ieee39/ieee39_full.xlsx",
     "npcc140": "npcc/npcc.xlsx",
     "wecc179": "wecc/wecc_full.xlsx",
+    "kundur": "kundur/kundur_full.xlsx",
+    "nordic44": "nordic44/N44_BC.raw",
 }
+#: Nothing in the detector or the locator was chosen with these grids in view.
+HELD_OUT = ("kundur", "nordic44")
 RATE_HZ = 30.0
+TURBINE_HZ = np.geomspace(1e-4, 10, 41)
 DIRECTIONS = "this study needs ANDES. Run `make studies`, or `pip install andes`."
 Input = tuple[str, str]  # kind (governor, exciter, load, reactive load) and bus
 
@@ -46,7 +52,12 @@ def _initialised(name: str) -> Any:
     # On first use ANDES generates code in its own folder, and two processes must not both do so.
     lock = filelock.FileLock(Path.home() / ".andes" / "fdloc.lock")
     with warnings.catch_warnings(action="ignore"), lock:
-        model = andes.load(andes.get_case(CASES[name]), no_output=True, default_config=True)
+        path = andes.get_case(CASES[name])
+        dynamics = path.removesuffix("raw") + "dyr" if path.endswith(".raw") else None
+        model = andes.load(path, addfile=dynamics, setup=False, no_output=True, default_config=True)
+        if dynamics:  # ANDES's RAW reader takes every line to be on 100 MVA
+            model.Line.Sn.v = [model.config.mva] * model.Line.n
+        model.setup()
         model.Toggle.u.v[:] = 0
         model.TGOV1.VMIN.v[:] = 0  # some governors of the 14-bus case rest on this limit
         model.PFlow.run()
@@ -68,9 +79,22 @@ def _devices(model: Any) -> dict[Input, tuple[Any, int]]:
     return found
 
 
+class Feedback(NamedTuple):
+    """A controller that ``reads`` these outputs, and a frame later ``drives`` these inputs by what
+    ``step`` makes of the frame number and the outputs."""
+
+    reads: list[int]
+    drives: list[int]
+    step: Callable[[int, np.ndarray], np.ndarray]
+
+
 @dataclass(frozen=True, eq=False)
 class System:
-    """x' = a x + b u, y = c x + d u. The outputs are all bus angles, then all magnitudes."""
+    """x' = a x + b u, y = c x + d u. The outputs are all bus angles, then all magnitudes.
+
+    ``turbines`` has, for each governor's bus, the mechanical power in pu that a unit input gives at
+    each of `TURBINE_HZ`, with the speed held.
+    """
 
     name: str
     draft: Draft
@@ -80,6 +104,7 @@ class System:
     b: np.ndarray
     c: np.ndarray
     d: np.ndarray
+    turbines: dict[str, np.ndarray]
 
     @cached_property
     def grid(self) -> Grid:
@@ -99,11 +124,14 @@ class System:
                 (draft.branches, ["r_pu", "x_pu"], error),
                 (machines, reactances, error),
                 (machines, ["h_s"], error),
+                (machines, ["td0_s", "tq0_s"], error),
+                (machines, ["regulator_ka"], error),
                 (machines, ["p_pu", "q_pu"], 0.2),
                 (draft.nodes, ["load_p_pu", "load_q_pu"], 0.2),
             ):
                 table[columns] *= rng.uniform(1 - size, 1 + size, (len(table), 1))
             draft.nodes["va_rad"] = np.nan
+        draft.free_buses = list(draft.bus_table.index)  # no stored flow here needs checking
         return finish(draft, machines, draft.units)
 
     @cached_property
@@ -117,9 +145,12 @@ class System:
 
     def response(self, source: Input, frequency_hz: float) -> np.ndarray:
         """The steady phasors of the outputs, for a unit input."""
-        column, s = self.inputs.index(source), 2j * np.pi * frequency_hz
-        state = np.linalg.solve(s * np.eye(len(self.a)) - self.a, self.b[:, column])
-        return self.c @ state + self.d[:, column]
+        return self.responses(frequency_hz, [self.inputs.index(source)])[:, 0]
+
+    def responses(self, frequency_hz: float, inputs: list[int] | slice = slice(None)) -> np.ndarray:
+        """`response` to each of several inputs, as outputs x inputs."""
+        pencil = 2j * np.pi * frequency_hz * np.eye(len(self.a)) - self.a
+        return self.c @ np.linalg.solve(pencil, self.b[:, inputs]) + self.d[:, inputs]
 
     @cached_property
     def _discrete(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -139,6 +170,22 @@ class System:
         for frame in range(1, len(states)):
             states[frame] += step @ states[frame - 1]
         return states @ self.c.T + inputs @ self.d.T
+
+    def closed_loop(self, inputs: np.ndarray, feedback: Feedback) -> tuple[np.ndarray, np.ndarray]:
+        """`simulate` with a controller. Returns the inputs with its part added, and the outputs."""
+        step, from_old, from_new = self._discrete
+        reads, drives = feedback.reads, feedback.drives
+        states, driven = inputs @ from_new.T, np.zeros((len(inputs), len(drives)))
+        states[1:] += inputs[:-1] @ from_old.T
+        c, d, direct = self.c[reads], self.d[np.ix_(reads, drives)], inputs @ self.d[reads].T
+        old, new = from_old[:, drives], from_new[:, drives]
+        for frame in range(1, len(states)):
+            before = frame - 1
+            driven[frame] = feedback.step(frame, c @ states[before] + d @ driven[before] + direct[before])
+            states[frame] += step @ states[before] + old @ driven[before] + new @ driven[frame]
+        inputs = inputs.copy()
+        inputs[:, drives] += driven
+        return inputs, states @ self.c.T + inputs @ self.d.T
 
     def simulate_nonlinear(self, inputs: np.ndarray) -> np.ndarray:
         """`simulate`, by ANDES's own integration of the full equations."""
@@ -199,7 +246,22 @@ def load_system(name: str) -> System:
     a, b = np.hsplit(dynamic / constants[x, None], [len(x)])
     outputs = np.searchsorted(y, dae.n + np.append(model.Bus.a.a, model.Bus.v.a))
     c, d = np.hsplit(algebraic[outputs], [len(x)])
-    return System(name, _draft(name, model), _machines(model), list(rows), a, b, c, d)
+    turbines = {
+        bus: _turbine_gain(device, at, jacobian, constants)
+        for (kind, bus), (device, at) in _devices(model).items()
+        if kind == "governor"
+    }
+    return System(name, _draft(name, model), _machines(model), list(rows), a, b, c, d, turbines)
+
+
+def _turbine_gain(device: Any, at: int, jacobian: np.ndarray, constants: np.ndarray) -> np.ndarray:
+    """The size of one governor's own transfer function, from its input to its power."""
+    first = len(jacobian) - device.system.dae.m  # of the algebraic variables
+    own = [state.a[at] for state in device.states.values()]
+    own += [first + variable.a[at] for variable in device.algebs.values()]
+    pencil = 2j * np.pi * TURBINE_HZ[:, None, None] * np.diag(constants[own]) - jacobian[np.ix_(own, own)]
+    power, order = (own.index(first + variable.a[at]) for variable in (device.pout, device.paux))
+    return abs(np.linalg.inv(pencil)[:, power, order])
 
 
 def _jacobian(model: Any) -> np.ndarray:
@@ -248,7 +310,8 @@ def _draft(name: str, model: Any) -> Draft:
         shift_rad=line.phi.v,
     )[line.u.v > 0].reset_index(drop=True)
     units = pd.DataFrame(columns=UNIT_COLUMNS)
-    return Draft(name, float(model.config.mva), 60.0, bus_table, nodes, branches, units)
+    nominal_hz = float(model.GENROU.fn.v[0])
+    return Draft(name, float(model.config.mva), nominal_hz, bus_table, nodes, branches, units)
 
 
 def _machines(model: Any) -> pd.DataFrame:
@@ -261,5 +324,20 @@ def _machines(model: Any) -> pd.DataFrame:
         }
         table |= {"bus": list(map(bus_label, device.bus.v)), "unit": "", "mva": device.Sn.v}
         table |= {"h_s": device.M.v / 2 * model.config.mva / device.Sn.v}
-        tables.append(pd.DataFrame(table | {"p_pu": device.p0.v, "q_pu": device.q0.v}))
-    return pd.concat(tables, ignore_index=True)
+        table |= {} if classical else {"td0_s": device.Td10.v, "tq0_s": device.Tq10.v}
+        tables.append(pd.DataFrame(table | {"p_pu": device.p0.v, "q_pu": device.q0.v}, device.idx.v))
+    return pd.concat(tables).join(_regulators(model)).reset_index(drop=True)
+
+
+def _regulators(model: Any) -> pd.DataFrame:
+    """By machine: what a DYR file would say of its regulator."""
+    spellings = {"SEXS": {"ka": "K", "ta": "TE", "ratio": "TATB"}, "ESST3A": {"ke": "KG"}}
+    rows = {}
+    for name, device in model.Exciter.models.items():
+        for at, machine in enumerate(device.syn.v if name in regulators.MODELS else []):
+            constants = {}
+            for constant in set(regulators.MODELS[name].split()) - {"_"}:
+                own = spellings.get(name, {}).get(constant, constant.upper())
+                constants[constant] = getattr(device, own if hasattr(device, own) else f"{own}1").v[at]
+            rows[machine] = regulators.regulator_columns(constants)
+    return pd.DataFrame.from_dict(rows, "index")

@@ -17,7 +17,8 @@ from fdloc.compendium.execute import Outcome, Runner, notebook_text
 from fdloc.compendium.notebook import METRICS_SUFFIX, plain, table_html
 from fdloc.compendium.sweep_file import FORMAT, Point, Sweep, versions
 from fdloc.errors import InputError
-from fdloc.plots import studies, style
+from fdloc.plots import style
+from fdloc.plots.sweep import heat_map, lines, varied
 
 
 def run_sweep(sweep: Sweep, out: Path, workers: int, scheduler: str | None = None) -> pd.DataFrame:
@@ -109,14 +110,20 @@ def _summary(sweep: Sweep, table: pd.DataFrame, metrics: list[str]) -> str:
     text = (
         f"# Sweep of {plain(sweep.notebook)}\n\n{len(table)} points, of which {failed} failed. "
         "The table is in [results.csv](results.csv), and each point's executed notebook is in its "
-        f"folder under `points`. Run with {software}.\n\nLines are means over the seeds and any "
-        "swept parameter that a plot does not show; dots are single points."
+        f"folder under `points`. Run with {software}.\n\nThe plots show means over the seeds and "
+        "any swept parameter that is on no axis. A rate has the exact interval of all those trials."
     )
     parts = [page.markdown(text)]
+    grid = list(sweep.grid)
+    trials = table["point"].map({name: p.values.get("trials") for name, p in sweep.points.items()})
     for metric in metrics:
         values = table[metric].dropna().infer_objects()
-        if len(values) and values.dtype.kind in "bif":
-            png = style.render(studies.sweep(table, list(sweep.grid), metric).figure, "png")
+        is_bound = metric.endswith(("_low", "_high")) and f"{metric.rpartition('_')[0]}_rate" in metrics
+        if values.empty or values.dtype.kind not in "bif" or is_bound:
+            continue
+        is_rate = metric.endswith("_rate") and trials.dtype.kind == "i" and values.between(0, 1).all()
+        for draw in (heat_map, lines) if len(varied(table, grid)) > 1 else (lines,):
+            png = style.render(draw(table, grid, metric, trials if is_rate else None).figure, "png")
             parts.append(page.image(base64.b64encode(png).decode(), 750))
     parts.append(f'<div class="output">{table_html(table)}</div>')
     return page.document(f"Sweep of {sweep.notebook}", parts)

@@ -1,6 +1,8 @@
 """Read machine constants, on each machine's own MVA, from a table or a PSS/E DYR file."""
 
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +11,11 @@ import pandas as pd
 from fdloc import tables
 from fdloc.errors import InputError, listing
 from fdloc.files import PathLike, existing_file
+from fdloc.grid import regulators
 
 REACTANCES = ["xd", "xq", "xd_transient", "xq_transient"]
-COLUMNS = ["bus", "unit", "kind", "mva", "h_s", *REACTANCES]
+DYNAMICS = ["td0_s", "tq0_s", *regulators.COLUMNS]  # which only a DYR file gives
+COLUMNS = ["bus", "unit", "kind", "mva", "h_s", *REACTANCES, *DYNAMICS]
 _SPELLINGS = {
     "bus": ("bus number", "bus id"),
     "unit": ("id", "unit id"),
@@ -26,12 +30,12 @@ _SPELLINGS = {
 }
 # Position of each constant in a DYR record. Salient poles have no transient q-axis winding, so
 # their transient q-axis reactance is xq. GENCLS takes its reactance from the RAW file.
-_ROUND = {"h_s": 4, "xd": 6, "xq": 7, "xd_transient": 8, "xq_transient": 9}
-_SALIENT = {"h_s": 3, "xd": 5, "xq": 6, "xd_transient": 7, "xq_transient": 6}
+_ROUND = {"td0_s": 0, "tq0_s": 2, "h_s": 4, "xd": 6, "xq": 7, "xd_transient": 8, "xq_transient": 9}
+_SALIENT = {"td0_s": 0, "h_s": 3, "xd": 5, "xq": 6, "xd_transient": 7, "xq_transient": 6}
 _MODELS = {
     **dict.fromkeys(("GENROU", "GENROE", "GENDCO", "GENTPF", "GENTPJ", "GENTPJ1"), _ROUND),
     **dict.fromkeys(("GENSAL", "GENSAE"), _SALIENT),
-    "GENTRA": {"h_s": 1, "xd": 3, "xq": 4, "xd_transient": 5, "xq_transient": 4},
+    "GENTRA": {"td0_s": 0, "h_s": 1, "xd": 3, "xq": 4, "xd_transient": 5, "xq_transient": 4},
     "GENCLS": {"h_s": 0},
 }
 _CONVERTER = re.compile(r"REGC|REGFM|WT\dG|PVG|PVD|DERA|GEWTG")
@@ -78,7 +82,7 @@ def read_machines(path: PathLike, network: str, buses: set[str], notes: list[str
             raise InputError(f"{where} has no bus. Fill it in, or delete the line.")
         if row["kind"] == "synchronous" and np.isnan(row["xd_transient"]):
             raise InputError(f"{where} has no xd_transient. Give it in pu on the machine's mva.")
-    return table[COLUMNS]
+    return table.reindex(columns=COLUMNS)
 
 
 def _user_model(values: list[str]) -> tuple[str, list[str]]:
@@ -90,41 +94,55 @@ def _user_model(values: list[str]) -> tuple[str, list[str]]:
     return name if name in _MODELS or standard not in _MODELS else standard, values[7 + integers :]
 
 
-def _read_dyr(text: str, path: Path) -> pd.DataFrame:
-    rows, fields, unknown = [], [], set()
+def _records(text: str, path: Path) -> Iterator[list[str]]:
+    """The fields of each record. A slash ends a record, and a comment may follow it."""
+    fields: list[str] = []
     for line in text.split("\n"):
-        if line.lstrip().startswith(("//", "@!", "#")):
-            continue
-        content, end, _ = line.partition("/")  # a slash ends the record; a comment may follow
-        fields += [f.strip("'\" ") for f in re.findall(r"'[^']*'|\"[^\"]*\"|[^\s,]+", content)]
-        if not end:
-            continue
-        record, fields = fields, []
-        if len(record) < 3:
-            continue
-        bus, model, unit, *values = record
-        model = model.upper()
-        if model == "USRMDL" and len(values) > 6:
-            model, values = _user_model(values)
-        row: dict[str, object] = {"bus": tables.bus_label(bus), "unit": tables.bus_label(unit)}
-        if model in _MODELS:
-            try:
-                row |= {
-                    k: float(values[at].upper().replace("D", "E"))
-                    for k, at in _MODELS[model].items()
-                }
-            except (IndexError, ValueError):
-                raise InputError(
-                    f"The {model} record of bus {bus} in {path.name} is incomplete or holds "
-                    "text. Check its constants."
-                ) from None
-            rows.append(row | {"kind": "synchronous"})
-        elif _CONVERTER.match(model):
-            rows.append(row | {"kind": "converter"})
-        elif model.startswith("GEN"):
-            unknown.add(model)
+        if not line.lstrip().startswith(("//", "@!", "#")):
+            content, end, _ = line.partition("/")
+            fields += [f.strip("'\" ") for f in re.findall(r"'[^']*'|\"[^\"]*\"|[^\s,]+", content)]
+            if end:
+                yield fields
+                fields = []
     if fields:
         raise InputError(f"{path.name} ends inside the record of bus {fields[0]}. End it with '/'.")
+
+
+def _constants(values: list[str], positions: dict[str, int]) -> dict[str, float]:
+    """The named constants of a record; ``ValueError`` if one is missing or no finite number."""
+    if max(positions.values()) >= len(values):
+        raise ValueError
+    found = {name: float(values[at].upper().replace("D", "E")) for name, at in positions.items()}
+    if not all(abs(value) < 1e9 for value in found.values()):
+        raise ValueError
+    return found
+
+
+def _read_dyr(text: str, path: Path) -> pd.DataFrame:
+    rows: list[dict[str, object]] = []
+    unknown, of_regulator = set(), {}
+    for bus, model, unit, *values in (record for record in _records(text, path) if len(record) > 2):
+        model, bus, unit = model.upper(), tables.bus_label(bus), tables.bus_label(unit)
+        if model == "USRMDL" and len(values) > 6:
+            model, values = _user_model(values)
+        try:
+            if model in _MODELS:
+                constants = _constants(values, _MODELS[model])
+                rows.append({"bus": bus, "unit": unit, "kind": "synchronous", **constants})
+            elif model in regulators.MODELS:
+                positions = {name: at for at, name in enumerate(regulators.MODELS[model].split()) if name != "_"}
+                with suppress(ValueError):  # then a typical regulator serves
+                    of_regulator[bus, unit] = regulators.regulator_columns(_constants(values, positions))
+            elif _CONVERTER.match(model):
+                rows.append({"bus": bus, "unit": unit, "kind": "converter"})
+            elif model.startswith("GEN"):
+                unknown.add(model)
+        except ValueError:
+            raise InputError(
+                f"The {model} record of bus {bus} in {path.name} is incomplete or holds text. "
+                "Check its constants."
+            ) from None
+    rows = [row | of_regulator.get((str(row["bus"]), str(row["unit"])), {}) for row in rows]
     if unknown or not rows:
         problem = f"unsupported machine models ({listing(unknown)})" if unknown else "no machines"
         raise InputError(

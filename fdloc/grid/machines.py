@@ -8,7 +8,7 @@ import pandas as pd
 
 from fdloc.errors import InputError, listing
 from fdloc.grid.draft import Draft
-from fdloc.grid.machine_files import REACTANCES
+from fdloc.grid.machine_files import DYNAMICS, REACTANCES
 from fdloc.tables import key
 
 Record = dict[str, Any]
@@ -123,4 +123,5 @@ def _on_system_base(
     if not row["h_s"] > 0:
         remarks["No inertia constant, so the locator assumes a typical one"].append(unit["bus"])
     reactances = {f"{x}_pu": (row[x] + unit["x_step_up"]) * base_mva / mva for x in REACTANCES}
-    return _identity(unit) | {"mva": mva, "h_s": row["h_s"] or np.nan} | reactances
+    dynamics = {name: row[name] for name in DYNAMICS}
+    return _identity(unit) | {"mva": mva, "h_s": row["h_s"] if row["h_s"] > 0 else np.nan} | reactances | dynamics

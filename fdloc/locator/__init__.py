@@ -1,37 +1,49 @@
-"""From a recording to its sources: `detect` oscillations, then `infer` or one of the `rivals`."""
+"""From a recording to its sources: `detection`, then one of the methods.
+
+Ours is in `bayes`, and the simpler steps that lead to it in `ladder`. The paper's methods and two
+published ones are in `rivals`. `flows` answers without a network.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
+import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
-from fdloc.errors import InputError, listing, require_choice
+from fdloc.errors import InputError, listing, require_choice, within_memory
 from fdloc.grid import Grid
-from fdloc.locator import answer, rivals
-from fdloc.locator.detect import Detection, find_oscillations
-from fdloc.locator.infer import infer_sources
-from fdloc.locator.model import Model
-from fdloc.locator.placement import at_measured_angles, is_reversed, place, thinned
-from fdloc.locator.result import Result
+from fdloc.locator import answer, bayes, ladder, rivals
+from fdloc.locator.detection import Detection, find_oscillations
+from fdloc.locator.flows import polarity
+from fdloc.locator.flows.lines import measured_lines
+from fdloc.locator.flows.upstream import from_flows
+from fdloc.locator.placement import at_measured_angles, is_reversed, place
+from fdloc.locator.result import Oscillation, Result
 from fdloc.locator.signals import small_signals
+from fdloc.locator.verdict import Verdict, from_scores
 from fdloc.recording import Recording
 from fdloc.recording.channel_map import starter_map
 
-OURS = "divider_energy"
-_RIVALS: dict[str, Callable[..., pd.Series]] = {
+OURS = "divider_energy"  # the name of the Bayesian fit in results
+ALIASES = {"bayesian_fit": OURS}
+_RANKERS: dict[str, Callable[..., pd.Series]] = {
     "proposition1": rivals.proposition1,
     "tls": rivals.tls,
+    "rotor_energy": ladder.rotor_energy,
+    "response_match": ladder.response_match,
     "energy_flow": rivals.energy_flow,
     "rpca": rivals.rpca,
 }
-METHODS = (OURS, *_RIVALS)
-WITHOUT_GRID = ("proposition1", "rpca")
+METHODS = (OURS, *_RANKERS)
+WITHOUT_GRID = ("proposition1", "energy_flow", "rpca")
 SHORTEST_S = 4.0
+_threads = cache(ThreadpoolController)
 
 
+@within_memory
 def locate(
     recording: Recording,
     grid: Grid | None = None,
@@ -44,15 +56,12 @@ def locate(
     """Find the sustained oscillations in a recording, and their sources.
 
     Args:
-        method: "divider_energy" (ours; the default with a grid), the paper's "proposition1" (the
-            default without) and "tls", or the rivals "energy_flow" and "rpca".
+        method: one of `METHODS`. The default is our Bayesian fit ("divider_energy") with a grid;
+            without one, "energy_flow" if there are currents, and else the paper's "proposition1".
         start_s, end_s: look only at this part, in seconds from the start.
         frequency_hz: report on this frequency alone, however weak.
     """
-    # On all but large grids, NumPy's and SciPy's thread pools only get in each other's way.
-    is_large = isinstance(grid, Grid) and len(grid.nodes) > 2000
-    with threadpool_limits(None if is_large else 1):
-        return Analysis(recording, grid, start_s, end_s, frequency_hz).result(method)
+    return Analysis(recording, grid, start_s, end_s, frequency_hz).result(method)
 
 
 @dataclass
@@ -101,18 +110,19 @@ class Analysis:
     def _place(self, grid: Grid) -> None:
         """Tie the signals to the grid, and the grid to the day's operating point."""
         self.signals, lost = place(self.signals, grid)
-        strangers = set(lost["bus"][lost["to_bus"] == ""])
+        strangers = set(lost["bus"])
         names = [c.name for c in self.recording.channels if c.bus in strangers and c.quantity]
         self.unmatched = list(dict.fromkeys(self.unmatched + names))
         self.grid = at_measured_angles(grid, self.recording.angle.loc[self.start_s : self.end_s])
         backwards = is_reversed(self.signals.channels, self.grid)
-        for reason, flows in {
-            "have no branch or base kV in the network": lost[~lost["bus"].isin(strangers)],
-            "run against the model's flow (reversed polarity?)": self.signals.channels[backwards],
+        channels = self.signals.channels
+        for reason, chosen in {
+            "have no branch or base kV in the network": self.signals.of("p") & (channels["branch"] < 0),
+            "run against the model's flow (reversed polarity?)": backwards,
         }.items():
-            if len(flows):
-                branches = (flows["bus"] + " to " + flows["to_bus"]).unique()
-                self.notes.append(f"Currents left out, which {reason}: {listing(branches)}.")
+            if chosen.any():
+                lines = listing(channels["line"][chosen].unique())
+                self.notes.append(f"Currents left out of the fit, which {reason}: {lines}.")
         self.signals = self.signals.select(~backwards)
 
     def _frames(self) -> tuple[int, int]:
@@ -132,48 +142,63 @@ class Analysis:
 
     @cached_property
     def detections(self) -> list[Detection]:
-        """The oscillations, strongest first."""
+        """The oscillations."""
         return find_oscillations(self.signals, self.frequency_hz)
 
     def result(self, method: str | None = None) -> Result:
         """The answer of one method."""
-        recording, grid = self.recording, self.grid
-        method = method or (OURS if grid else "proposition1")
-        require_choice("method", method, METHODS)
-        if grid is None and method not in WITHOUT_GRID:
-            raise InputError(f"The method {method} needs a network. Give one (grid=, --network).")
-        notes, oscillations = list(self.notes), []
-        for detection in self.detections:
-            if grid and method == OURS:
-                verdict = self._ours(detection, grid, notes)
-            else:
-                verdict = answer.from_scores(
-                    _RIVALS[method](self.signals, detection.main, grid), method
-                )
-            oscillations.append(answer.describe(detection, verdict, self.signals, grid))
+        recording, notes = self.recording, list(self.notes)
+        method = self._method(method)
+        # On all but large grids, NumPy's and SciPy's thread pools only get in each other's way.
+        with _threads().limit(limits=None if self.grid and len(self.grid.nodes) > 2000 else 1):
+            oscillations = [
+                self._located(detection, lines, method, notes)
+                for detection, lines in zip(self.detections, self.lines(notes), strict=True)
+            ]
         return Result(
-            oscillations,
+            answer.in_order(oscillations),
             method,
             recording.name,
-            grid.name if grid else None,
+            self.grid.name if self.grid else None,
             list(recording.repairs),
             list(dict.fromkeys(notes)),
             self.unmatched,
             starter_map(recording.channels, self.unmatched) if self.unmatched else None,
         )
 
-    def _ours(self, detection: Detection, grid: Grid, notes: list[str]) -> answer.Verdict:
-        phasors = thinned(detection.clearest.phasors, grid)
-        if phasors is not detection.clearest.phasors:
-            notes.append(f"For speed, {phasors.channels['bus'].nunique()} of the PMUs were used.")
-        notes.append(
-            "Time constants, regulators and load behaviour are typical values, with margins."
-        )
-        inference = infer_sources(
-            Model(grid, phasors.channels, phasors.s, self.nominal_hz), phasors
-        )
-        if (spread := 1000 * inference.delays_s.std()) > 5:
-            notes.append(
-                f"The PMUs seem out of step, by about {spread:.0f} ms (s.d.); allowed for."
+    def _method(self, method: str | None) -> str:
+        """The method to use, if the inputs allow it."""
+        has_currents = self.signals.of("p").any()
+        method = method or (OURS if self.grid else "energy_flow" if has_currents else "proposition1")
+        require_choice("method", method, (*METHODS, *ALIASES))
+        if self.grid is None and method not in WITHOUT_GRID:
+            raise InputError(f"The method {method} needs a network. Give one (grid=, --network).")
+        if self.grid is None and method == "energy_flow" and not has_currents:
+            raise InputError(
+                "The method energy_flow needs currents with their voltage phasors, or a network. "
+                "Give one (grid=, --network)."
             )
-        return answer.from_inference(inference, grid)
+        return ALIASES.get(method, method)
+
+    def lines(self, notes: list[str]) -> list[pd.DataFrame]:
+        """The `measured_lines` of each detection, with the polarity of their currents checked."""
+        base_mva = self.grid.base_mva if self.grid else None
+        tables = [measured_lines(found.main.phasors, base_mva, notes) for found in self.detections]
+        if not any(map(len, tables)):
+            return tables
+        strongest = max(filter(len, tables), key=lambda lines: np.hypot(abs(lines["p"]), abs(lines["q"])).max())
+        found = polarity.check(strongest, notes)
+        return [polarity.corrected(lines, found) for lines in tables]
+
+    def _located(self, detection: Detection, lines: pd.DataFrame, method: str, notes: list[str]) -> Oscillation:
+        grid, main = self.grid, detection.main
+        if detection.glitch_hz or not main.phasors.of("angle").any():
+            verdict = Verdict()
+        elif grid and method == OURS:
+            verdict = bayes.locate(detection.clearest.phasors, grid, self.nominal_hz)
+        elif method == "energy_flow" and grid is None:
+            verdict = from_flows(lines) if len(lines) else Verdict()
+        else:
+            verdict = from_scores(_RANKERS[method](main, grid), method, main.phasors)
+        notes += verdict.notes
+        return answer.describe(detection, verdict, lines, grid)

@@ -1,120 +1,125 @@
-"""Turn a method's scores into named sources, a ranking and a verdict."""
+"""Put a detection and a method's verdict together, as the user sees an oscillation."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
-from fdloc.errors import listing
 from fdloc.grid import Grid
-from fdloc.locator.detect import Detection
-from fdloc.locator.infer import Inference
-from fdloc.locator.result import Candidate, Oscillation, Source
-from fdloc.locator.signals import Signals
-from fdloc.paper.experiment import SOURCE_SHARE
+from fdloc.locator.detection import Detection
+from fdloc.locator.flows.upstream import is_reactive, reactive_remark
+from fdloc.locator.result import Candidate, Flow, Oscillation, Source
+from fdloc.locator.verdict import Verdict
 
-# Calibration, set on the development seeds of the bank. The model's errors are not quite Gaussian,
-# so the log posterior is divided by TEMPERATURE before it is read as a probability.
-TEMPERATURE = 2.0
-CONFIDENT = 0.95
-WORST_MISFIT = 8.0  # a judgement, not calibrated
 RANKED = 50
-_RIVAL_DOUBTS = {
-    "proposition1": "Magnitudes alone (Proposition 1) can only name a bus with a PMU, and near a "
-    "natural mode the largest swing is often far from the source. Treat this as a hint; the "
-    "default method, with a network, is much more reliable.",
-    "tls": "TLS finds the rotors that swing most. Near a natural mode they are often no source.",
-}
+#: A line is minor below this share of the strongest, or if it is below all three of these sizes.
+MINOR_SHARE, MINOR_HZ, MINOR_PERCENT, MINOR_MVA = 0.05, 2e-4, 0.02, 1.0
+ALIAS_SHARE = 0.1  # of the frame rate, above which a PMU's filter may have let an alias through
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """Scores by bus; each source as (its group, itself first, and its kind); reasons for doubt."""
-
-    scores: pd.Series
-    sources: list[tuple[list[str], str | None]]
-    doubts: list[str]
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")
 
 
-def from_scores(scores: pd.Series, method: str) -> Verdict:
-    """The verdict of one of `rivals`, none of which can tell when it is right."""
-    scores = (scores / (abs(scores).max() or 1)).sort_values(ascending=False, kind="stable")
-    named = scores.index[scores >= SOURCE_SHARE][:10] if method == "tls" else scores.index[:1]
-    doubt = _RIVAL_DOUBTS.get(method, "This method has no measure of its own certainty.")
-    return Verdict(scores, [([bus], None) for bus in named], [doubt])
-
-
-def from_inference(inference: Inference, grid: Grid) -> Verdict:
-    """The verdict of our method."""
-    node_of, candidates = grid.bus_table["node"], inference.candidates
-    # Buses across a closed switch share a node; one with a machine speaks for it.
-    node_of = node_of.iloc[np.argsort(~node_of.index.isin(grid.machines["bus"]), kind="stable")]
-    columns, sources, doubts = [], [], []
-    for posterior in inference.posterior.T:
-        chance = pd.Series(softmax(posterior / TEMPERATURE))
-        by_node = chance.groupby(candidates["node"]).sum().sort_values(ascending=False)
-        by_bus = node_of.map(by_node).dropna().sort_values(ascending=False, kind="stable")
-        likely = by_node.index[: np.searchsorted(by_node.cumsum(), CONFIDENT) + 1]
-        group = list(by_bus.index[node_of[by_bus.index].isin(likely)])
-        if len(group) > 1:
-            doubts.append(f"These PMUs cannot separate buses {listing(group, 6)}.")
-        here = candidates["node"] == by_node.index[0]
-        kinds = chance[here].groupby(candidates["kind"]).sum()
-        sources.append((group[:RANKED], kinds.idxmax() if kinds.max() >= CONFIDENT else None))
-        columns.append(by_bus)
-    if inference.misfit > WORST_MISFIT:
-        doubts.append(
-            "The network model fits the data poorly. Check the model and the channel map."
+def _flows(lines: pd.DataFrame, factor: float) -> list[Flow]:
+    """The lines by the size of their energy; ``factor`` turns a phasor into a swing."""
+    if lines.empty:
+        return []
+    energy = lines["energy"] / (abs(lines["energy"]).max() or 1)
+    rows = lines.assign(energy=energy).sort_values("energy", key=lambda e: -abs(e), kind="stable")
+    return [
+        Flow(
+            row.bus,
+            row.line,
+            row.to_bus or None,
+            round(row.energy, 4),
+            *(_rounded(factor * abs(x)) if row.in_mw else None for x in (row.p, row.q)),
         )
-    if inference.count_in_doubt:
-        doubts.append("The evidence on the number of sources is weak.")
-    scores = pd.concat(columns, axis=1).max(axis=1).sort_values(ascending=False, kind="stable")
-    named = list(dict.fromkeys(group[0] for group, _ in sources))
-    return Verdict(pd.concat([scores[named], scores.drop(named)]), sources, doubts)
+        for row in rows.itertuples()
+    ]
+
+
+def _remarks(detection: Detection, lines: pd.DataFrame) -> list[str]:
+    remarks = [reactive_remark(lines)] if is_reactive(lines) else []
+    frequency_hz, rate_hz = detection.main.frequency_hz, detection.main.signals.rate_hz
+    if frequency_hz > ALIAS_SHARE * rate_hz:
+        remarks.append(
+            f"At {rate_hz:g} frames/s this may be an alias of a faster oscillation, such as one at "
+            f"{rate_hz - frequency_hz:.3g} or {rate_hz + frequency_hz:.3g} Hz."
+        )
+    return remarks
 
 
 def describe(
-    detection: Detection, verdict: Verdict, signals: Signals, grid: Grid | None
+    detection: Detection, verdict: Verdict, lines: pd.DataFrame, grid: Grid | None
 ) -> Oscillation:
-    """An oscillation as the user sees it."""
-    measured, main = set(signals.channels["bus"]), detection.main
+    """One oscillation. Its sizes are root mean squares over its main stretch."""
+    main, signals = detection.main, detection.main.signals
+    measured = set(signals.channels["bus"])
 
     def candidate(bus: str) -> Candidate:
         name, area = grid.bus_table.loc[bus, ["name", "area"]] if grid else ("", "")
-        return Candidate(
-            str(bus), round(float(verdict.scores[bus]), 6), name, area, bus in measured
-        )
+        score = round(float(verdict.scores.get(bus, 0.0)), 6)
+        return Candidate(str(bus), score, name, area, bus in measured)
 
-    def seconds(frame: int) -> float:
-        return round(signals.start_s + frame / signals.rate_hz, 3)
+    def window(first: int, last: int) -> dict[str, float]:
+        return {"start_s": signals.seconds(first), "end_s": signals.seconds(last)}
 
     doubts = list(verdict.doubts)
-    if len(measured) == 1:
+    if len(measured) == 1 and (lines.empty or grid):
         doubts.append("One PMU can show an oscillation, but not where it comes from.")
-    if not detection.clearest.sustained:
+    if not detection.sustained:
         doubts.append("No sustained oscillation stands out of the noise at this frequency.")
-    angles = main.phasors.channels.query("quantity == 'angle'")
-    orders = {round(stretch.frequency_hz / main.frequency_hz) for stretch in detection.harmonics}
+    typical, peak = main.amplitude_factors()
+    angles, magnitudes = (main.phasors.select(main.phasors.of(q)) for q in ("angle", "magnitude"))
+    swings_hz = np.append(abs(angles.values) * angles.stands_out(), 0) * main.frequency_hz * typical
+    flows, episodes = _flows(lines, 2 * typical), [window(*pair) for pair in detection.episodes()]
     return Oscillation(
-        frequency_hz=round(main.frequency_hz, 4),
-        sources=[
-            Source(**asdict(candidate(g[0])), kind=kind, group=g) for g, kind in verdict.sources
-        ],
+        frequency_hz=round(detection.glitch_hz or main.frequency_hz, 4),
+        sources=[Source(**asdict(candidate(named.bus)) | asdict(named)) for named in verdict.sources],
         ranking=[candidate(bus) for bus in verdict.scores.index[:RANKED]],
-        confident=not doubts,
+        confident=bool(verdict.sources) and not doubts,
         doubts=doubts,
-        amplitude_hz=float(f"{main.swings_hz.max():.4g}"),
-        largest_bus=str(angles["bus"].iloc[main.swings_hz.argmax()]),
-        start_s=seconds(min(stretch.first for stretch in detection.track)),
-        end_s=seconds(max(stretch.last for stretch in detection.track)),
-        harmonics_hz=[round(order * main.frequency_hz, 4) for order in sorted(orders)],
-        track=[
-            {
-                "frequency_hz": round(s.frequency_hz, 4),
-                "start_s": seconds(s.first),
-                "end_s": seconds(s.last),
-            }
-            for s in detection.track
-        ],
+        amplitude_hz=_rounded(swings_hz.max()),
+        largest_bus=str([*angles.channels["bus"], ""][swings_hz.argmax()]),
+        start_s=episodes[0]["start_s"],
+        end_s=episodes[-1]["end_s"],
+        harmonics_hz=sorted(round(s.order * main.frequency_hz, 4) for s in detection.harmonics),
+        track=[{"frequency_hz": round(s.frequency_hz, 4)} | window(s.first, s.last) for s in detection.track],
+        episodes=episodes,
+        flows=flows,
+        voltage_percent=_rounded(200 * typical * abs(magnitudes.values).max()) if len(magnitudes.values) else None,
+        p_mw=max((flow.p_mw for flow in flows if flow.p_mw is not None), default=None),
+        q_mvar=max((flow.q_mvar for flow in flows if flow.q_mvar is not None), default=None),
+        peak_factor=round(peak / typical, 2),
+        reactive=is_reactive(lines),
+        tie=verdict.tie,
+        glitch=detection.glitch_hz is not None,
+        surprise=round(detection.surprise, 1),
+        outside=verdict.outside,
+        suspect_pmus=verdict.suspect_pmus,
+        model_fits=verdict.model_fits,
+        next_measurement=verdict.next_measurement,
+        remarks=[] if detection.glitch_hz else verdict.remarks + _remarks(detection, lines),
     )
+
+
+def _size(oscillation: Oscillation) -> float:
+    """One number for the swing: 10 mHz count as much as 1% of the voltage, both as peaks."""
+    return max(oscillation.amplitude_hz, (oscillation.voltage_percent or 0) / 200)
+
+
+def in_order(oscillations: list[Oscillation]) -> list[Oscillation]:
+    """Strongest first, with the minor ones marked; those and the glitches come last."""
+    real = [oscillation for oscillation in oscillations if not oscillation.glitch]
+
+    def mva(oscillation: Oscillation) -> float:
+        return max(oscillation.p_mw or 0, oscillation.q_mvar or 0)
+
+    def is_minor(one: Oscillation) -> bool:
+        is_tiny = one.amplitude_hz < MINOR_HZ and (one.voltage_percent or 0) < MINOR_PERCENT
+        is_dwarfed = all(size(one) <= MINOR_SHARE * max(map(size, real), default=0) for size in (_size, mva))
+        return is_dwarfed or (is_tiny and mva(one) < MINOR_MVA)
+
+    marked = [replace(one, minor=is_minor(one)) for one in oscillations]
+    return sorted(marked, key=lambda one: (one.glitch, one.minor, -_size(one)))

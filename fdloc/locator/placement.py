@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from fdloc.grid import Grid
-from fdloc.locator.signals import Phasors, Signals
+from fdloc.locator.detection.phasors import Phasors
+from fdloc.locator.signals import Signals
 from fdloc.tables import key
 
 WORK = 1e9  # channels squared times equations: a few seconds
@@ -18,7 +19,8 @@ FREE_ANGLE_RAD, FREE_FLOW_PU = 0.1, 10.0  # another dispatch moves a branch by a
 def place(signals: Signals, grid: Grid) -> tuple[Signals, pd.DataFrame]:
     """The signals that have a place, in pu and under the grid's labels; and the other channels.
 
-    Channels gain their ``node``, and flows their ``branch`` and its ``side`` (0 from, 1 to).
+    Channels gain their ``node``, and flows their ``branch`` and its ``side`` (0 from, 1 to). A flow
+    whose branch is not known keeps its place at the bus, with -1 for both.
     """
     channels, nodes, driven = signals.channels, grid.bus_table["node"], grid.driven()
     labels = {bus: grid.find(bus) for bus in {*channels["bus"], *channels["to_bus"]}}
@@ -32,24 +34,25 @@ def place(signals: Signals, grid: Grid) -> tuple[Signals, pd.DataFrame]:
         ):
             circuits.setdefault((a, b), {})[key(circuit)] = index, 0
             circuits.setdefault((b, a), {})[key(circuit)] = index, 1
-    rows, scales = [], np.ones(len(channels))
+    rows, scales = [], np.ones(len(channels), np.float32)
     for at, channel in enumerate(channels.itertuples()):
         node, branch = node_of[channel.bus], (-1, -1)
         if channel.to_bus:
             parallel = circuits.get((node, node_of[channel.to_bus]), {})
             only = next(iter(parallel.values())) if len(parallel) == 1 else branch
             branch = parallel.get(key(channel.circuit), only)
-            if channel.unit == "A" and node >= 0:
-                scales[at] = (
-                    3**0.5 * grid.bus_table.at[labels[channel.bus], "base_kv"] / grid.base_mva / 1e3
-                )
-            node = node if branch[0] >= 0 and scales[at] > 0 else -1
-        rows.append((labels[channel.bus], node, *branch))
-    table = channels.assign(**pd.DataFrame(rows, columns=["bus", "node", "branch", "side"]))
+        if channel.unit == "A" and node >= 0:
+            base_kv = grid.bus_table.at[labels[channel.bus], "base_kv"]
+            scales[at] = 3**0.5 * base_kv / grid.base_mva / 1e3
+            scales[at], branch = (scales[at], branch) if scales[at] > 0 else (1.0, (-1, -1))
+        unit = "pu" if scales[at] != 1 else channel.unit
+        rows.append((labels[channel.bus], labels[channel.to_bus] or channel.to_bus, unit, node, *branch))
+    columns = ["bus", "to_bus", "unit", "node", "branch", "side"]
+    table = channels.assign(**pd.DataFrame(rows, columns=columns))
     table["steady"] *= scales
     placed = (table["node"] >= 0).to_numpy()
-    signals = replace(signals, rates=signals.rates * scales, channels=table)
-    return signals.select(placed), channels[~placed]
+    rates = signals.rates * scales if (scales != 1).any() else signals.rates
+    return replace(signals, rates=rates, channels=table).select(placed), channels[~placed]
 
 
 def is_reversed(channels: pd.DataFrame, grid: Grid) -> np.ndarray:
@@ -57,7 +60,7 @@ def is_reversed(channels: pd.DataFrame, grid: Grid) -> np.ndarray:
 
     A current with the wrong polarity would look just like a source at its bus.
     """
-    p, q = ((channels["quantity"] == name).to_numpy() for name in ("p", "q"))
+    p, q = (((channels["quantity"] == name) & (channels["branch"] >= 0)).to_numpy() for name in "pq")
     branch, side = channels.loc[p, ["branch", "side"]].to_numpy(int).T
     ends = grid.voltage()[grid.ends[branch]]
     current = (grid.branch_admittances()[branch, side] * ends).sum(axis=1)
@@ -67,9 +70,15 @@ def is_reversed(channels: pd.DataFrame, grid: Grid) -> np.ndarray:
     return result
 
 
-def thinned(phasors: Phasors, grid: Grid) -> Phasors:
-    """As many PMUs as `WORK` allows: two in three of them where the swing is largest, and the
-    others spread evenly over the rest."""
+def on_the_network(phasors: Phasors) -> Phasors:
+    """Without the flows whose branch is not known."""
+    return phasors.select(~phasors.of("p", "q") | (phasors.channels["branch"] >= 0).to_numpy())
+
+
+def fitted_channels(phasors: Phasors, grid: Grid) -> Phasors:
+    """The channels `on_the_network`, of as many PMUs as `WORK` allows: two in three of them where
+    the swing is largest, and the others spread evenly over the rest."""
+    phasors = on_the_network(phasors)
     channels = phasors.channels
     most = int((WORK / (2 * len(grid.nodes) + 3 * grid.machines["node"].nunique())) ** 0.5)
     if len(channels) <= most:
@@ -83,11 +92,7 @@ def thinned(phasors: Phasors, grid: Grid) -> Phasors:
     count = max(int(len(order) * most / len(channels)), 3)
     loudest = 2 * count // 3
     spread = np.linspace(loudest, len(order) - 1, count - loudest).astype(int)
-    keep = channels["bus"].isin([*order[:loudest], *order[spread]]).to_numpy()
-    kept = channels[keep].reset_index(drop=True)
-    return replace(
-        phasors, channels=kept, values=phasors.values[keep], neighbours=phasors.neighbours[keep]
-    )
+    return phasors.select(channels["bus"].isin([*order[:loudest], *order[spread]]).to_numpy())
 
 
 def at_measured_angles(grid: Grid, angle: pd.DataFrame) -> Grid:

@@ -1,6 +1,6 @@
 """What `locate` returns: for programs (`to_dict`) and for people (`str`)."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from fdloc.errors import listing
@@ -21,11 +21,16 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Source(Candidate):
-    """A named source. ``group`` lists the buses that the PMUs cannot tell from it, itself first;
-    ``kind`` is None unless the evidence supports one."""
+    """A named source: at ``bus``, or else behind its line ``beyond``.
+
+    ``group`` lists the buses that the data cannot tell from it. ``kind`` is None unless the
+    evidence supports one, and ``unit`` names a measured generating unit that is the source.
+    """
 
     kind: str | None
     group: list[str]
+    beyond: str | None = None
+    unit: str | None = None
 
     def __str__(self) -> str:
         details = [self.name if self.name != self.bus else "", self.area and f"area {self.area}"]
@@ -33,11 +38,37 @@ class Source(Candidate):
         text = ", ".join(filter(None, details))
         return f"bus {self.bus} ({text})" if text else f"bus {self.bus}"
 
+    def place(self) -> str:
+        """Where it is, in words."""
+        if self.beyond:
+            return f"beyond line {self.short(self.beyond)} of {self}"
+        return f"at unit {self.short(self.unit)} of {self}" if self.unit else f"at {self}"
+
+    def short(self, line: str) -> str:
+        """A line's name without that of this bus before it."""
+        rest = line.removeprefix(self.bus)
+        return rest[1:] if rest != line and rest[:1] in (":", ".") and rest[1:] else line
+
+
+@dataclass(frozen=True)
+class Flow:
+    """The swing on one measured line or unit, from peak to peak.
+
+    ``energy`` is positive when it leaves ``bus``, and the largest is 1 in size. The swings are None
+    where the file gives no way to tell MW.
+    """
+
+    bus: str
+    line: str
+    to_bus: str | None
+    energy: float
+    p_mw: float | None
+    q_mvar: float | None
+
 
 @dataclass(frozen=True)
 class Oscillation:
-    """One oscillation. ``amplitude_hz`` is the peak frequency swing at ``largest_bus``; ``track``
-    has the frequency and window of each stretch; there are several if it moved or paused."""
+    """One oscillation. Its fields are described in docs/locating.md."""
 
     frequency_hz: float
     sources: list[Source]
@@ -50,26 +81,65 @@ class Oscillation:
     end_s: float
     harmonics_hz: list[float]
     track: list[dict[str, float]]
+    episodes: list[dict[str, float]] = field(default_factory=list)
+    flows: list[Flow] = field(default_factory=list)
+    voltage_percent: float | None = None
+    p_mw: float | None = None
+    q_mvar: float | None = None
+    peak_factor: float = 1.0
+    reactive: bool = False
+    tie: bool = False
+    minor: bool = False
+    glitch: bool = False
+    surprise: float = 0.0
+    outside: list[str] = field(default_factory=list)
+    suspect_pmus: list[str] = field(default_factory=list)
+    model_fits: bool | None = None
+    next_measurement: str | None = None
+    remarks: list[str] = field(default_factory=list)
+
+    def answer(self) -> str:
+        """The answer in one line."""
+        if self.glitch:
+            found = f"a recorder's periodic glitch, largest at bus {self.largest_bus}"
+            return f"{self.frequency_hz:.3f} Hz: {found}. It has no source in the grid."
+        places = " and ".join(source.place() for source in self.sources) or "not found"
+        found = f"source{'s' * (len(self.sources) > 1)} {places}"
+        if self.tie:
+            found = f"buses {listing(self.sources[0].group, 6)} tie for the largest swing"
+        elif self.outside:
+            found = f"source outside the observed area, beyond line {listing(self.outside, 4)}"
+        return f"{self.frequency_hz:.3f} Hz: {found}. {'Confident' if self.confident else 'Not confident'}."
+
+    def size(self) -> str:
+        """When it lasted, and how large it was."""
+        parts = zip(
+            (self.p_mw, self.q_mvar, self.voltage_percent, 2000 * self.amplitude_hz),
+            (" MW", " Mvar", "% of the voltage", f" mHz (bus {self.largest_bus})"),
+            strict=True,
+        )
+        swings = ", ".join(f"{float(f'{x:.3g}'):g}{unit}" for x, unit in parts if x is not None)
+        times = f", in {len(self.episodes)} episodes" * (len(self.episodes) > 1)
+        peak = f" At its height it was {self.peak_factor:.1f} times that." * (self.peak_factor > 1.25)
+        return f"From {self.start_s:.0f} s to {self.end_s:.0f} s{times}. Largest swings, peak to peak: {swings}.{peak}"
 
     def sentences(self) -> list[str]:
         """The answer, then what qualifies it."""
-        found = " and ".join(map(str, self.sources)) or "not found"
-        lead = "source" + "s" * (len(self.sources) > 1)
-        verdict = "Confident" if self.confident else "Not confident"
-        lines = [
-            f"{self.frequency_hz:.3f} Hz: {lead} {'at ' * bool(self.sources)}{found}. {verdict}."
-        ]
-        lines += self.doubts
-        lines.append(
-            f"From {self.start_s:.0f} s to {self.end_s:.0f} s; the swing is largest at bus "
-            f"{self.largest_bus}, {1000 * self.amplitude_hz:.3g} mHz."
-        )
+        lines = [self.answer(), *self.doubts, *self.remarks]
+        if self.next_measurement:
+            lines.append(f"The measurement that would best settle it is {self.next_measurement}.")
+        lines.append(self.size())
         steps = [stretch["frequency_hz"] for stretch in self.track]
-        if max(steps) > 1.01 * min(steps):
+        if max(steps) > 1.02 * min(steps):
             lines.append(f"Its frequency moves: {listing(f'{f:.3f}' for f in steps)} Hz.")
         if self.harmonics_hz:
             lines.append(f"Harmonics (Hz): {listing(f'{f:.2f}' for f in self.harmonics_hz)}.")
         return lines
+
+    def in_brief(self) -> str:
+        """A few words, for a line that is set apart."""
+        what = "a recorder's glitch" if self.glitch else f"{2000 * self.amplitude_hz:.2g} mHz"
+        return f"{self.frequency_hz:.3f} Hz ({what}, bus {self.largest_bus})"
 
 
 @dataclass(frozen=True)
@@ -92,12 +162,28 @@ class Result:
         """Plain data, as ``fdloc locate --json`` prints it."""
         return {"format": FORMAT} | asdict(self)
 
+    @property
+    def main(self) -> list[Oscillation]:
+        """The oscillations that matter; or, if none does, the first."""
+        return [o for o in self.oscillations if not (o.minor or o.glitch)] or self.oscillations[:1]
+
+    def set_apart(self) -> str:
+        """A sentence on the lines that are not `main`, or "" if there are none."""
+        rest = [oscillation.in_brief() for oscillation in self.oscillations[len(self.main) :]]
+        return f"Also seen, but far too small to matter: {listing(rest, 6)}." * bool(rest)
+
     def __str__(self) -> str:
         lines = [] if self.oscillations else ["No sustained oscillation was found."]
-        for oscillation in self.oscillations:
+        for oscillation in self.main:
             answer, *rest = oscillation.sentences()
-            ranking = (f"{c.bus} ({c.score:.2f})" for c in oscillation.ranking[:4])
-            lines += [answer, *(f"  {line}" for line in rest), f"  Ranking: {', '.join(ranking)}."]
+            if oscillation.flows and self.network is None:
+                flows = (f"{f.line} ({f.energy:+.2f})" for f in oscillation.flows[:4])
+                rest.append(f"Energy leaving its bus: {', '.join(flows)}.")
+            elif oscillation.ranking:
+                ranking = (f"{c.bus} ({c.score:.2f})" for c in oscillation.ranking[:4])
+                rest.append(f"Ranking: {', '.join(ranking)}.")
+            lines += [answer, *(f"  {line}" for line in rest)]
+        lines += filter(None, [self.set_apart()])
         if self.unmatched:
             lines.append(f"Unmatched channels: {listing(self.unmatched)}.")
         lines.append(f"Method: {self.method}.")

@@ -6,12 +6,14 @@ the frequency and the window that our detector found.
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from fdloc.grid import Grid
-from fdloc.locator.detect import Stretch
-from fdloc.locator.signals import Signals, band_passed, centred
+from fdloc.locator.detection import Stretch
+from fdloc.locator.placement import on_the_network
+from fdloc.locator.signals import centred
 from fdloc.paper.divider import divider
-from fdloc.paper.experiment import strength
 from fdloc.paper.proposition import rank_by_magnitude
 from fdloc.paper.tls import fit_tls
 
@@ -19,43 +21,48 @@ TLS_CUTOFF = 0.01  # of the largest singular value; the best on the development 
 RPCA_WINDOW_S = 10.0
 
 
-def _bus_frequencies(signals: Signals, stretch: Stretch) -> pd.DataFrame:
-    angles = signals.select((signals.channels["quantity"] == "angle").to_numpy())
-    rates = angles.rates[stretch.first : stretch.last] / (2 * np.pi)
-    passed = band_passed(rates, signals.rate_hz, stretch.frequency_hz)
-    return pd.DataFrame(passed, columns=angles.channels["bus"])
+def _bus_frequencies(stretch: Stretch) -> pd.DataFrame:
+    """One cycle of the oscillation in each bus frequency, in Hz: samples x bus.
+
+    It is rebuilt from the phasors, which is the narrowest filter that the record allows.
+    """
+    angles = stretch.phasors.select(stretch.phasors.of("angle"))
+    cycle = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
+    swing_hz = np.outer(cycle, 1j * stretch.frequency_hz * angles.values).real
+    return pd.DataFrame(swing_hz, columns=angles.channels["bus"])
 
 
-def proposition1(signals: Signals, stretch: Stretch, grid: Grid | None) -> pd.Series:
-    """The paper's single-source method: the largest bus frequency deviation."""
-    return rank_by_magnitude(_bus_frequencies(signals, stretch))
+def proposition1(stretch: Stretch, grid: Grid | None) -> pd.Series:
+    """The paper's single-source method: the largest bus frequency deviation. A bus whose swing is
+    only its PMU's noise counts as still."""
+    angles = stretch.phasors.select(stretch.phasors.of("angle"))
+    return rank_by_magnitude(_bus_frequencies(stretch) * angles.stands_out())
 
 
-def tls(signals: Signals, stretch: Stretch, grid: Grid) -> pd.Series:
+def tls(stretch: Stretch, grid: Grid) -> pd.Series:
     """The paper's TLS on the divider's measured rows: the largest rotor speed.
 
     The paper has a PMU at every bus. With fewer, combinations of rotors that they barely see would
     swamp the estimate, so we leave those out.
     """
-    frequency, model = _bus_frequencies(signals, stretch), divider(grid)
+    frequency, model = _bus_frequencies(stretch), divider(grid)
     rows = grid.bus_table.index.get_indexer(frequency.columns)
     _, size, basis = np.linalg.svd(model.matrix[rows], full_matrices=False)
     basis = basis[size >= TLS_CUTOFF * size[0] * (len(rows) < len(grid.buses))].T
     rotor = basis @ fit_tls(model.matrix[rows] @ basis, frequency.to_numpy().T).rotor
-    # The running median must stay short against a period.
-    return pd.Series(
-        strength(rotor, signals.rate_hz * min(1, 0.5 / stretch.frequency_hz)), model.machines
-    )
+    return pd.Series(np.median(abs(rotor), axis=1), model.machines)
 
 
-def energy_flow(signals: Signals, stretch: Stretch, grid: Grid) -> pd.Series:
-    """Dissipating energy flow, summed over the branches of each bus.
+def energy_flow(stretch: Stretch, grid: Grid) -> pd.Series:
+    """Dissipating energy flow, summed over the branches of each bus that has a device.
 
-    A branch carries the cycle's integral of dP d(angle) + dQ d(log V). Its flows are measured; in
-    a recording without currents they are computed from the model, where both ends have a PMU.
-    What leaves one end arrives at an unmeasured other end.
+    A branch carries the cycle's integral of dP d(angle) + dQ d(log V). Its flows are measured where
+    there are currents, and else computed from the model where both ends have a PMU. What leaves one
+    end arrives at an unmeasured other end. A bus without a device cannot be a source, so energy
+    that seems to start there is credited to the nearest device beyond its unknown branches.
     """
-    channels, values, count = stretch.phasors.channels, stretch.phasors.values, len(grid.nodes)
+    phasors = on_the_network(stretch.phasors)
+    channels, values, count = phasors.channels, phasors.values, len(grid.nodes)
     swing = np.zeros((2, count), complex)
     for row, quantity in enumerate(("angle", "magnitude")):
         chosen = (channels["quantity"] == quantity).to_numpy()
@@ -70,7 +77,8 @@ def energy_flow(signals: Signals, stretch: Stretch, grid: Grid) -> pd.Series:
         [-mutual.imag * turn + mutual.real * rise, mutual.real * turn + mutual.imag * rise]
     )
     known = np.repeat((angle != 0).all(axis=1, keepdims=True), 2, axis=1)
-    known &= not (channels["quantity"] == "p").any()
+    measured = channels.loc[channels["quantity"] == "p", "branch"]
+    known[measured] = False
     for row, quantity in enumerate(("p", "q")):
         chosen = (channels["quantity"] == quantity).to_numpy()
         where = channels["branch"][chosen], channels["side"][chosen]
@@ -79,11 +87,23 @@ def energy_flow(signals: Signals, stretch: Stretch, grid: Grid) -> pd.Series:
     sent = np.where(known, (flows[0] * angle.conj() + flows[1] * magnitude.conj()).imag, 0)
     sent = np.where(known, sent, -sent[:, ::-1])
     touched = known.any(axis=1)
-    total = pd.Series(sent[touched].ravel()).groupby(ends[touched].ravel()).sum()
-    return grid.bus_table["node"].map(total).dropna()
+    total = np.bincount(ends[touched].ravel(), sent[touched].ravel(), count)
+    credited = _nearest_device(grid, ~touched)
+    by_node = pd.Series(total).groupby(credited).sum()
+    return grid.bus_table["node"].map(by_node[np.unique(credited[ends[touched]])]).dropna()
 
 
-def rpca(signals: Signals, stretch: Stretch, grid: Grid | None) -> pd.Series:
+def _nearest_device(grid: Grid, is_open: np.ndarray) -> np.ndarray:
+    """For each node, the nearest with a machine, load or converter over the open branches; or -1."""
+    nodes = grid.nodes
+    has_device = (nodes["load_p_pu"] != 0) | nodes["converter"] | nodes["hvdc"]
+    devices = np.union1d(np.flatnonzero(has_device), grid.machines["node"])
+    lengths = abs(1 / grid.series_admittance())[is_open]
+    graph = sparse.csr_array((lengths, grid.ends[is_open].T), (len(nodes), len(nodes)))
+    return dijkstra(graph, False, devices, True, min_only=True)[2].clip(-1)
+
+
+def rpca(stretch: Stretch, grid: Grid | None) -> pd.Series:
     """Robust principal component analysis (Huang et al., arXiv 1812.06363).
 
     The measurements are split into a low-rank part, the resonance, and a sparse one, whose
@@ -91,13 +111,14 @@ def rpca(signals: Signals, stretch: Stretch, grid: Grid | None) -> pd.Series:
     detrended, and each kind scaled by its largest value. Of eight such choices, this did best on
     the development seeds.
     """
+    signals = stretch.signals
     length = round(max(RPCA_WINDOW_S, 2 / stretch.frequency_hz) * signals.rate_hz)
     first = max(stretch.first - round(5 * signals.rate_hz), 0)
     blocks, buses = [], []
     for quantity, integrated in (("angle", False), ("angle", True), ("magnitude", True)):
         part = signals.select((signals.channels["quantity"] == quantity).to_numpy())
         if len(part.channels):
-            x = centred(part.rates[first : first + length])
+            x = centred(part.rates[first : first + length].astype(float))
             x = x.cumsum(axis=0) if integrated else x
             ramp = np.vander(np.linspace(-1, 1, len(x)), 2)
             x -= ramp @ np.linalg.lstsq(ramp, x)[0]

@@ -1,16 +1,18 @@
 """Tests of the paper's checkable statements, for the index and claims notebooks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
+from fdloc.errors import InputError
 from fdloc.grid import Grid
 from fdloc.paper.divider import Divider, divider
-from fdloc.paper.experiment import Errors, Experiment, by_least_squares, by_tls, summarise
-from fdloc.paper.proposition import check_proposition1
+from fdloc.paper.experiment import Errors, Experiment, by_least_squares, by_tls, rate, summarise
+from fdloc.paper.proposition import check_proposition1, weighted_bound
 
 
 def inverse_properties(model: Divider) -> dict[str, float]:
@@ -34,13 +36,15 @@ def proposition_survey(grids: Sequence[Grid]) -> pd.DataFrame:
     """For each grid and kind of B_BUS: the machines for which Proposition 1 fails, and margins."""
     rows = []
     for grid, susceptance in product(grids, ("full", "series")):
-        table = check_proposition1(divider(grid, susceptance=susceptance))
+        model = divider(grid, susceptance=susceptance)
+        table, weights = check_proposition1(model), weighted_bound(model)
         margin = table["margin"].round(9) + 0.0
         rows.append(
             {"network": grid.name, "susceptance": susceptance, "buses": len(grid.buses)}
             | {"machines": len(table), "failures": int((~table["holds"]).sum())}
             | {"first_margin": margin.iloc[0], "median_margin": margin.median()}
-            | {"least_margin": margin.min()}
+            | {"least_margin": margin.min(), "weighted_form_proved": weights is not None}
+            | {"weights_spread": np.nan if weights is None else round(weights.max() / weights.min() - 1, 9)}
         )
     return pd.DataFrame(rows)
 
@@ -72,3 +76,44 @@ def readings(experiment: Experiment, errors: Errors, seeds: range) -> pd.DataFra
 def verdict(success_rate: float) -> str:
     """A word for the share of trials in which a claim held."""
     return "holds" if success_rate >= 0.9 else "fragile" if success_rate >= 0.1 else "fails"
+
+
+def verdict_over(success_rates: Iterable[float]) -> str:
+    """The `verdict` if it is the same for all these choices; else that it depends on them."""
+    words = {verdict(success_rate) for success_rate in success_rates}
+    return words.pop() if len(words) == 1 else "depends"
+
+
+def under_other_rules(trials: pd.DataFrame) -> dict[str, pd.Series]:
+    """Whether each of `Experiment.trials` names the right set, under each rule that a reader of the
+    paper might apply: ours; being told how many sources there are; or a share of the largest."""
+    outcomes = {"noise floor (ours)": trials["right"], "told the number": trials["strongest"]}
+    for name, share in {"1/4": 1 / 4, "1/3": 1 / 3, "1/2": 1 / 2}.items():
+        is_right = (trials["weakest_source"] >= share) & (trials["largest_other"] < share)
+        outcomes[f"{name} of the largest"] = is_right
+    return outcomes
+
+
+def sensitivity(experiment: Experiment, errors: Errors, seeds: range) -> pd.DataFrame:
+    """The success of TLS as each open choice is changed in turn: a row for each choice and option."""
+    grid, formulas = experiment.divider.grid, list(experiment.formulas)
+    trials = experiment.trials(errors, seeds)
+    outcomes = {("rule", name): (right, trials) for name, right in under_other_rules(trials).items()}
+
+    def tried(choice: str, option: str, changed: Experiment, with_errors: Errors = errors) -> None:
+        other = changed.trials(with_errors, seeds)
+        outcomes[choice, option] = other["right"], other
+
+    for factor in (0.25, 4) if len(experiment.sources) > 1 else ():
+        scaled = [formulas[0], f"{factor} * ({formulas[1]})", *formulas[2:]]
+        tried("ramp", f"{factor:g} times as steep", replace(experiment, formulas=scaled))
+    for reactance in ("transient_d", "synchronous"):
+        with suppress(InputError):  # a machine table need not have them
+            tried("reactance", reactance, replace(experiment, divider=divider(grid, reactance=reactance)))
+    tried("susceptance", "series", replace(experiment, divider=divider(grid, susceptance="series")))
+    for spread, kind in product(("sd", "variance"), ("additive", "relative")):
+        tried("reading", f"{spread}, {kind}", experiment, replace(errors, spread=spread, error_kind=kind))
+    return pd.DataFrame(
+        {"choice": choice, "option": option} | rate(right) | {"typical_error": table["typical_error"].median()}
+        for (choice, option), (right, table) in outcomes.items()
+    )

@@ -12,9 +12,8 @@ from scipy.special import betaincinv
 from fdloc.errors import InputError, listing, require_choice
 from fdloc.paper import waveforms
 from fdloc.paper.divider import Divider
+from fdloc.paper.rule import floor_of_fit, name_sources
 from fdloc.paper.tls import fit_tls
-
-SOURCE_SHARE = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -72,22 +71,17 @@ def strength(rotor: np.ndarray, rate_hz: float) -> np.ndarray:
     return np.array([np.mean(median_filter(row, size) ** 2) ** 0.5 for row in rotor])
 
 
-def name_sources(rotor: np.ndarray, rate_hz: float) -> np.ndarray:
-    """Our rule, as the paper has none: a source has a third of the largest `strength`, or more."""
-    values = strength(rotor, rate_hz)
-    return (values >= SOURCE_SHARE * values.max()) & (values > 0)
-
-
 def by_tls(divider: Divider, samples: np.ndarray, rate_hz: float) -> Estimate:
-    """The paper's estimator."""
+    """The paper's estimator, with our `rule`."""
     rotor, nongeneric = fit_tls(divider.matrix, samples)
-    return Estimate(rotor, name_sources(rotor, rate_hz), int(nongeneric.sum()))
+    is_source = name_sources(rotor, floor=floor_of_fit(divider.matrix, samples))
+    return Estimate(rotor, is_source, int(nongeneric.sum()))
 
 
 def by_least_squares(divider: Divider, samples: np.ndarray, rate_hz: float) -> Estimate:
-    """Ordinary least squares, with the same rule for sources."""
+    """Ordinary least squares, with the same rule."""
     rotor = np.linalg.pinv(divider.matrix) @ samples
-    return Estimate(rotor, name_sources(rotor, rate_hz))
+    return Estimate(rotor, name_sources(rotor, floor=floor_of_fit(divider.matrix, samples)))
 
 
 @dataclass(frozen=True)
@@ -144,12 +138,15 @@ class Experiment:
 
         ``right``: the named set is the true one. ``strongest``: the true sources have the largest
         `strength`, which is the easier test; ``strongest_raw`` is that test on the plain root mean
-        square. ``error``: |estimate - truth| / |truth|.
+        square. ``weakest_source`` and ``largest_other`` are strengths, as shares of the largest.
+        ``error`` is |estimate - truth| / |truth|, and ``typical_error`` is its median over the
+        samples, which spikes do not move; neither needs a rule.
         """
         if not seeds:
             raise InputError("There are no trials to run. Make trials at least 1.")
         truth, rows = self.rotor.to_numpy().T, []
         is_source = self.rotor.columns.isin(self.source_buses)
+        typical = np.linalg.norm(truth) / truth.shape[1] ** 0.5
         for seed in seeds:
             samples = self.measure(errors, seed).to_numpy().T
             for name, estimator in (estimators or {"TLS": by_tls}).items():
@@ -162,6 +159,9 @@ class Experiment:
                         "strongest": size[is_source].min() > size[~is_source].max(initial=0),
                         "strongest_raw": raw[is_source].min() > raw[~is_source].max(initial=0),
                         "error": np.linalg.norm(found.rotor - truth) / np.linalg.norm(truth),
+                        "typical_error": np.median(np.linalg.norm(found.rotor - truth, axis=0)) / typical,
+                        "weakest_source": size[is_source].min() / (size.max() or 1),
+                        "largest_other": size[~is_source].max(initial=0) / (size.max() or 1),
                         "nongeneric": found.nongeneric,
                     }
                 )
@@ -191,6 +191,7 @@ def summarise(trials: pd.DataFrame) -> pd.DataFrame:
     rows = [
         {"estimator": name, **rate(group["right"]), "strongest": group["strongest"].mean()}
         | {"strongest_raw": group["strongest_raw"].mean(), "median_error": group["error"].median()}
+        | {"typical_error": group["typical_error"].median()}
         for name, group in trials.groupby("estimator", sort=False)
     ]
     return pd.DataFrame(rows)

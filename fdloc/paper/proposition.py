@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from fdloc.errors import InputError
 from fdloc.paper.divider import Divider
@@ -42,3 +43,15 @@ def rank_by_magnitude(frequency: pd.DataFrame) -> pd.Series:
     if frequency.empty:
         raise InputError("There are no frequency samples to rank. Give at least one bus.")
     return frequency.pow(2).mean().pow(0.5).sort_values(ascending=False, kind="stable")
+
+
+def weighted_bound(divider: Divider) -> pd.Series | None:
+    """The weights z for which |u_j| / z_j is largest at a source, or None if they are not proved.
+
+    This form of the proposition allows for line charging, shunts and taps. It needs every entry of
+    B_BB off its diagonal to be non-negative, and z = D 1, the row sums of the divider, to be
+    positive. The claims notebook has the proof. Without shunts and taps, z is 1 everywhere.
+    """
+    couplings = divider.b_bb - sparse.diags_array(divider.b_bb.diagonal())
+    weights = pd.Series(divider.matrix.sum(axis=1), divider.buses)
+    return weights if couplings.min() >= 0 and (weights > 0).all() else None

@@ -1,8 +1,6 @@
 """Figures of rates, maps and sweeps."""
 
-from collections.abc import Sequence
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -87,31 +85,6 @@ def lines(table: pd.DataFrame, x: str, panels: dict[str, str], x_label: str) -> 
             log_axis(ax.yaxis)
         legend_above(figure, axes[0])
     return Plot(figure, table)
-
-
-def sweep(table: pd.DataFrame, grid: Sequence[str], metric: str) -> Plot:
-    """A metric against the first swept parameter, with a line for each value of the second.
-
-    Seeds and any further parameters are averaged; dots show the single points.
-    """
-    varied = [name for name in grid if table[name].nunique(dropna=False) > 1] or list(grid)
-    x, *rest = [name for name in varied if name != "seed"] or varied
-    table = table.assign(**{metric: table[metric].astype(float)})
-    numeric = table[x].dtype.kind in "if" and table[x].notna().all()
-    table[x] = table[x] if numeric else table[x].astype(str)
-    groups: Any = table.groupby(rest[0], sort=False, dropna=False) if rest else [("", table)]
-    with canvas(5, 2.8) as (figure, ax):
-        for (value, part), marker in zip(groups, cycle(MARKERS), strict=False):
-            mean = part.groupby(x, sort=numeric)[metric].mean()
-            (line,) = ax.plot(mean.index, mean, marker=marker, label=f"{value}")
-            ax.plot(part[x], part[metric], ".", color=line.get_color(), alpha=0.35)
-        for axis, values in ((ax.xaxis, table[x] if numeric else None), (ax.yaxis, table[metric])):
-            if values is not None and 0 < 50 * values.min() < values.max():
-                log_axis(axis)
-        ax.set(xlabel=x, ylabel=metric)
-        if rest:
-            figure.legend(title=rest[0], loc="outside right upper")
-    return Plot(figure, table[[*grid, metric]])
 
 
 def resonance(table: pd.DataFrame) -> Plot:

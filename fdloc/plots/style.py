@@ -79,3 +79,8 @@ def log_axis(axis: Any) -> None:
 def legend_above(figure: Figure, ax: Any, columns: int = 3) -> None:
     """The legend of one axes, above the whole figure."""
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
+
+
+def short(text: str) -> str:
+    """A user's name, cut to fit a label. A leading underscore would hide it from a legend."""
+    return (text if len(text) <= 24 else text[:23] + "…").lstrip("_")

@@ -41,6 +41,8 @@ def test_against_andes(andes, name):
     expected = spmatrix_to_csc(system.build_ybus()).toarray()[np.ix_(order, order)]
     ours = grid.admittance().toarray()
     sound = abs(expected[:count, :count]) < 1e7  # a star leg of no impedance costs ANDES its digits
+    unequal = abs(grid.branches.b_from_pu - grid.branches.b_to_pu) > 0.01  # ANDES drops line shunts
+    sound[(np.unique(grid.ends[unequal]),) * 2] = False
     assert_allclose(reduced(ours, count)[sound], reduced(expected, count)[sound], 2e-3, 1e-5)
 
     def at_buses(*pairs):

@@ -1,0 +1,1 @@
+"""The energy on measured lines and units, which needs no network model."""
