@@ -8,9 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.txt --
 figures: .venv/.base
 	$(BIN)/fdloc reproduce
 
-# Our studies too. CONTEST=DIR names the contest's files.
+# Our studies too. CONTEST=DIR and FIELD=DIR name the contest's and the field events' files.
 studies: .venv/.andes
-	$(BIN)/fdloc reproduce --all $(if $(CONTEST),--contest-data "$(CONTEST)")
+	$(BIN)/fdloc reproduce --all $(if $(CONTEST),--contest-data "$(CONTEST)") $(if $(FIELD),--field-data "$(FIELD)")
 
 # Recompute the paper's numbers, and fail if they differ from the committed ones.
 check: .venv/.base

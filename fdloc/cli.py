@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fdloc import files
-from fdloc.errors import InputError
+from fdloc.errors import InputError, within_memory
 from fdloc.grid import load_grid
-from fdloc.locator import METHODS, locate
+from fdloc.locator import ALIASES, METHODS, Analysis
 from fdloc.recording import read_recording
 from fdloc.recording.channel_map import starter_map
 from fdloc.recording.channels import understand
@@ -24,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        return int(options.command(options))
+        return int(within_memory(options.command)(options))
     except (InputError, OSError) as error:
         _print(f"fdloc: {error}", error=True)
         return 2
@@ -54,6 +54,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--check", action="store_true", help="compare with the committed numbers")
     add("--out", type=Path, metavar="DIR", help="default: the checkout, else fdloc-compendium")
     add("--contest-data", type=Path, metavar="DIR", help="the contest's files, for --all")
+    add("--field-data", type=Path, metavar="DIR", help="the two field events' files, for --all")
 
     command = commands.add_parser("sweep", help="run a notebook over a grid of parameters")
     command.set_defaults(command=_sweep)
@@ -72,9 +73,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--channels", metavar="C", help="channel map")
     add("--json", action="store_true", help="print the result for programs")
     add("--report", type=Path, metavar="DIR", help="write DIR/report.html")
-    add(
-        "--method", choices=METHODS, help="default: divider_energy; without a network, proposition1"
-    )
+    default = "default: our Bayesian fit; without a network, energy_flow or else proposition1"
+    add("--method", choices=(*METHODS, *ALIASES), help=default)
     add("--start-s", type=float, metavar="S", help="look only from this second of the recording")
     add("--end-s", type=float, metavar="S", help="and up to this one")
     add("--frequency-hz", type=float, metavar="F", help="report on this frequency, however weak")
@@ -105,10 +105,8 @@ def _locate(options: argparse.Namespace) -> int:
         grid = load_grid(
             options.network, options.machines, assumed_reactance_pu=options.assume_reactance
         )
-    choices = {
-        name: getattr(options, name) for name in ("method", "start_s", "end_s", "frequency_hz")
-    }
-    result = locate(recording, grid, **choices)
+    analysis = Analysis(recording, grid, options.start_s, options.end_s, options.frequency_hz)
+    result = analysis.result(options.method)
     if options.json:
         print(json.dumps(result.to_dict(), indent=1))
     else:
@@ -121,27 +119,18 @@ def _locate(options: argparse.Namespace) -> int:
     if options.report:
         from fdloc.compendium.report import write_report
 
-        inputs = {
-            name: getattr(options, name)
-            for name in ("recording", "network", "machines", "channels")
-        }
-        choices |= {
-            "nominal_hz": options.nominal_hz,
-            "assumed_reactance_pu": options.assume_reactance,
-        }
-        _print(
-            f"The report is {write_report(options.report, inputs, choices)}.", error=options.json
-        )
+        _print(f"The report is {write_report(options.report, analysis, result)}.", error=options.json)
     return 0
 
 
 def _reproduce(options: argparse.Namespace) -> int:
     from fdloc.compendium.reproduce import reproduce
 
-    if options.contest_data:
-        if not options.contest_data.is_dir():
-            raise InputError(f"There is no folder {options.contest_data}. Check --contest-data.")
-        os.environ["FDLOC_CONTEST_DATA"] = str(options.contest_data.resolve())
+    for name, folder in (("contest", options.contest_data), ("field", options.field_data)):
+        if folder and not folder.is_dir():
+            raise InputError(f"There is no folder {folder}. Check --{name}-data.")
+        if folder:
+            os.environ[f"FDLOC_{name.upper()}_DATA"] = str(folder.resolve())
     out = options.out
     if out is None and not options.check:
         out = files.ROOT if files.PACKAGE.parent == files.ROOT else Path("fdloc-compendium")

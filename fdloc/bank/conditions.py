@@ -1,5 +1,6 @@
 """What the locator is given of an event: which PMUs, and what is wrong in the control room."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from fdloc.bank.events import Event, generator
 from fdloc.bank.system import RATE_HZ
 from fdloc.grid import Grid
+from fdloc.grid.machine_files import DYNAMICS
 from fdloc.recording import Recording
 
 #: The arguments of `Event.recording` for each set of PMUs.
@@ -70,8 +72,7 @@ def _far_area(event: Event, count: int, rng: np.random.Generator) -> list[int]:
 
 def _without_machine_data(grid: Grid) -> Grid:
     """As ``--assume-reactance`` gives it, with the median reactance for all machines."""
-    machines = grid.machines.assign(h_s=np.nan)
-    machines = machines[[c for c in machines if not c.startswith(("regulator", "td0", "tq0"))]]
+    machines = grid.machines.assign(h_s=np.nan).drop(columns=DYNAMICS)
     machines[[column for column in machines if column.startswith("x")]] = machines["xd_transient_pu"].median()
     return replace(grid, machines=machines)
 
@@ -93,13 +94,14 @@ def _labels_in(other: Grid, grid: Grid) -> dict[str, str]:
     return {bus: other.buses[at] if at < len(other.buses) else f"far {bus}" for at, bus in enumerate(grid.buses)}
 
 
+def with_tables(recording: Recording, change: Callable[[pd.DataFrame], pd.DataFrame]) -> Recording:
+    """A recording with the same change to its frequencies, angles and magnitudes."""
+    return replace(recording, **{name: change(getattr(recording, name)) for name in ("frequency", "angle", "magnitude")})
+
+
 def _renamed(recording: Recording, names: dict[str, str]) -> Recording:
-    tables = {name: getattr(recording, name).rename(columns=names) for name in ("frequency", "angle", "magnitude")}
-    return replace(recording, **tables)
+    return with_tables(recording, lambda table: table.rename(columns=names))
 
 
 def _delayed(recording: Recording, bus: str, frames: int) -> Recording:
-    tables = {name: getattr(recording, name).copy() for name in ("frequency", "angle", "magnitude")}
-    for table in tables.values():
-        table[bus] = table[bus].shift(frames)
-    return replace(recording, **tables)
+    return with_tables(recording, lambda table: table.assign(**{bus: table[bus].shift(frames)}))

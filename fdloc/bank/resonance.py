@@ -34,11 +34,21 @@ def amplitude_and_energy(system: System, source: Input, frequency_hz: float) -> 
 def source_against_others(
     system: System, source: Input, frequencies_hz: Iterable[float]
 ) -> pd.DataFrame:
-    """At each frequency, both measures at the source's bus and at the largest other bus."""
+    """At each frequency, both measures at the source's bus and at the largest other bus; and
+    whether the other bus that sends most energy has a machine."""
     rows = []
     for frequency_hz in frequencies_hz:
         table = amplitude_and_energy(system, source, frequency_hz)
         own, other = table.loc[source[1]], table.drop(source[1]).max()
         row = {"kind": source[0], "bus": source[1], "frequency_hz": frequency_hz}
+        row["other_is_machine"] = table["energy"].drop(source[1]).idxmax() in set(system.grid.machines["bus"])
         rows.append(row | dict(own.add_prefix("source_")) | dict(other.add_prefix("other_")))
     return pd.DataFrame(rows)
+
+
+def between_modes(modes_hz: Iterable[float], count: int) -> np.ndarray:
+    """A control: the frequencies from 0.1 to 2 Hz that lie farthest from the modes, and apart."""
+    taken, grid_hz = list(modes_hz), np.linspace(0.1, 2, 191)
+    for _ in range(count):
+        taken.append(grid_hz[abs(grid_hz[:, None] - taken).min(axis=1).argmax()])
+    return np.sort(taken[len(taken) - count :])

@@ -2,7 +2,6 @@
 
 import ast
 import json
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +13,10 @@ from IPython.display import Image, display
 
 from fdloc import files, tables
 from fdloc.compendium import parameters
+from fdloc.compendium.page import plain, table_html
 from fdloc.plots.style import Plot, render
+
+__all__ = ["Run", "plain", "say", "show", "show_html", "show_matrix", "start"]
 
 DEFAULTS_HEADING = "# Default parameters"
 INJECTED_HEADING = "# Parameters\n"  # papermill's
@@ -35,13 +37,16 @@ class Run:
         if not self.skipped:
             files.write(self.folder / name, content)
 
-    def save(self, name: str, plot: Plot) -> None:
-        """Write a figure as PDF and PNG, with its plotted numbers as CSV, and show it."""
+    def save(self, name: str, plot: Plot, caption: str = "") -> None:
+        """Write a figure as PDF and PNG, with its plotted numbers as CSV, and show it with its
+        caption, which is Markdown."""
         png = render(plot.figure, "png")
         self._write(f"{name}.png", png)
         self._write(f"{name}.pdf", render(plot.figure, "pdf"))
         self.save_table(name, plot.numbers)
         display(Image(png, width=min(round(150 * plot.figure.get_figwidth()), 900)))
+        if caption:
+            say(f"*{caption}*")
 
     def save_table(self, name: str, table: pd.DataFrame) -> None:
         """Write a table as CSV."""
@@ -89,11 +94,6 @@ def start(name: str, namespace: dict[str, Any]) -> Run:
     return Run(name, folder)
 
 
-def plain(text: object) -> str:
-    """Users' text, such as a bus name, escaped so that Markdown shows it as it is."""
-    return re.sub(r"[\\`*_\[\]<>&#|$~!:]", lambda m: f"&#{ord(m[0])};", " ".join(str(text).split()))
-
-
 def say(*sentences: str) -> None:
     """Show a Markdown paragraph."""
     text = " ".join(filter(None, sentences))
@@ -103,11 +103,15 @@ def say(*sentences: str) -> None:
 def show(table: pd.DataFrame, percent: tuple[str, ...] = ()) -> None:
     """Show a whole table, with the ``percent`` columns as percentages."""
     table = table.assign(**{c: table[c].map("{:.0%}".format, na_action="ignore") for c in percent})
-    display({"text/html": table_html(table), "text/plain": ""}, raw=True)
+    show_html(table_html(table))
 
 
-def table_html(table: pd.DataFrame) -> str:
-    """A table as escaped HTML, with its index only if that has a name."""
-    table = table.reset_index(drop=not any(table.index.names)).rename_axis(columns=None)
-    with pd.option_context("display.max_colwidth", None):
-        return table.to_html(index=False, border=0, na_rep="", float_format="{:.3g}".format)
+def show_html(text: str) -> None:
+    """Show HTML whose users' text is escaped already."""
+    display({"text/html": text, "text/plain": ""}, raw=True)
+
+
+def show_matrix(values: np.ndarray, rows: list[str], columns: list[str], name: str) -> None:
+    """Show a matrix with its labels, its zeros left blank; of a large one, the first corner."""
+    table = pd.DataFrame(values, pd.Index(rows, name=name), columns).iloc[:14, :14]
+    show(table.where(abs(table) > 1e-12))

@@ -6,25 +6,35 @@ nbconvert's pages fetch MathJax; here formulas become MathML, which browsers dra
 import html
 import re
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import mistune
+import pandas as pd
 from latex2mathml.converter import convert
-from nbformat import NotebookNode
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
+
 STYLE = """
 body { font: 16px/1.55 system-ui, sans-serif; color: #1b1b1b; background: #fff;
-       max-width: 58rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
-nav { font-size: .85rem; border-bottom: 1px solid #ddd; padding-bottom: .5rem; }
-nav a { margin-right: .9rem; display: inline-block; } a { color: #0060a0; }
-pre { background: #f6f7f9; padding: .6rem .8rem; white-space: pre-wrap; font-size: .8rem; }
-img { max-width: 100%; } .output { overflow-x: auto; } math[display=block] { margin: 1rem 0; }
+       max-width: 58rem; margin: 1.2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
+h1 { font-size: 1.6rem; line-height: 1.25; } h2 { font-size: 1.25rem; line-height: 1.3; }
+nav { font-size: .9rem; display: flex; flex-wrap: wrap; gap: .3rem 1.2rem; padding: .5rem 0;
+      border: solid #ddd; border-width: 1px 0; margin: .8rem 0; } a { color: #0060a0; }
+nav details { margin: 0; } details { margin: .5rem 0; } summary { cursor: pointer; color: #555; }
+details.code summary { font-size: .8rem; } .contents { font-size: .92rem; }
+pre { background: #f6f7f9; padding: .6rem .8rem; overflow-x: auto; font-size: .8rem; }
+img { max-width: 100%; } figure { margin: 1rem 0; } figcaption { font-size: .9rem; color: #444; }
+.wide { overflow-x: auto; } math[display=block] { margin: 1rem 0; }
 table { border-collapse: collapse; font-size: .88rem; margin: .8rem 0; }
-th, td { text-align: left; padding: .25rem .7rem; border-bottom: 1px solid #ddd;
+th, td { text-align: left; padding: .25rem .6rem; border-bottom: 1px solid #ddd;
          vertical-align: top; }
+@media (max-width: 40rem) { body { font-size: 15px; } th, td { padding: .2rem .35rem; } }
 """ + HtmlFormatter().get_style_defs(".highlight")
+FOLDED = "folded"  # the tag of a cell whose code is not part of the argument
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -36,7 +46,7 @@ class _Renderer(mistune.HTMLRenderer):
         return super().link(text, re.sub(r"^(\w+)\.ipynb", r"\1.html", url), title)
 
     def block_math(self, text: str) -> str:
-        return convert(text, display="block")
+        return f'<div class="wide">{convert(text, display="block")}</div>'
 
     def inline_math(self, text: str) -> str:
         return convert(text)
@@ -44,13 +54,42 @@ class _Renderer(mistune.HTMLRenderer):
 
 def markdown(text: str) -> str:
     """HTML for Markdown with tables and formulas. HTML in the text stays text."""
-    return str(mistune.create_markdown(renderer=_Renderer(), plugins=["table", "math"])(text))
+    result = str(mistune.create_markdown(renderer=_Renderer(), plugins=["table", "math"])(text))
+    return result.replace("<table>", '<div class="wide"><table>').replace("</table>", "</table></div>")
 
 
-def image(base64_png: str, width: int | None = None) -> str:
+def plain(text: object) -> str:
+    """Users' text, such as a bus name, escaped so that Markdown shows it as it is."""
+    return re.sub(r"[\\`*_\[\]<>&#|$~!:]", lambda m: f"&#{ord(m[0])};", " ".join(str(text).split()))
+
+
+def table_html(table: pd.DataFrame) -> str:
+    """A table as escaped HTML, with its index only if that has a name."""
+    table = table.reset_index(drop=not any(table.index.names)).rename_axis(columns=None)
+    with pd.option_context("display.max_colwidth", None):
+        text = table.to_html(index=False, border=0, na_rep="", float_format=_three_digits)
+    return f'<div class="wide">{text}</div>'
+
+
+def _three_digits(value: float) -> str:
+    return f"{value:.0f}" if 1000 <= abs(value) < 1e6 else f"{value:.3g}"
+
+
+def image(base64_png: str, width: int | None = None, caption: str = "") -> str:
     """An embedded picture."""
     size = f' width="{int(width)}"' if width else ""
-    return f'<p><img alt="Figure"{size} src="data:image/png;base64,{base64_png}"></p>'
+    below = f"<figcaption>{html.escape(caption)}</figcaption>" if caption else ""
+    return f'<figure><img alt="Figure"{size} src="data:image/png;base64,{base64_png}">{below}</figure>'
+
+
+def folded(title: str, content: str, kind: str = "notes") -> str:
+    """HTML that shows only its title until it is opened."""
+    return f'<details class="{kind}"><summary>{html.escape(title)}</summary>{content}</details>'
+
+
+def preformatted(text: str) -> str:
+    """Text as it is."""
+    return f"<pre>{html.escape(text)}</pre>"
 
 
 def document(title: str, parts: Sequence[str]) -> str:
@@ -64,25 +103,51 @@ def document(title: str, parts: Sequence[str]) -> str:
     return "\n".join([head, *parts, "</body></html>\n"])
 
 
-def render(notebook: NotebookNode, title: str, pages: Sequence[str] = (), code: bool = True) -> str:
-    """A notebook's page, with links to the notebooks named in ``pages``.
+def _navigation(name: str, pages: Sequence[str]) -> str:
+    """Links to the previous and the next page, and a folded list of all."""
 
-    Without ``code``, the cells' source and the cells tagged ``notebook-only`` are left out.
-    """
-    links = [f'<a href="{name}.html">{name.replace("_", " ")}</a>' for name in pages]
-    parts = [f"<nav>{' '.join(links)}</nav>"] if links else []
+    def link(other: str, text: str = "{}") -> str:
+        return f'<a href="{other}.html">{text.format(other[3:].replace("_", " ").capitalize())}</a>'
+
+    if name not in pages:
+        return ""
+    at = pages.index(name)
+    steps = [link(other, "← {}") for other in pages[max(at - 1, 0) : at]]
+    steps += [link(other, "{} →") for other in pages[at + 1 : at + 2]]
+    return f"<nav>{folded('All notebooks', '<br>'.join(map(link, pages)))}{''.join(steps)}</nav>"
+
+
+def _with_contents(body: str) -> str:
+    """Give each section an anchor, and list them before the first."""
+    titles: list[str] = []
+
+    def anchored(heading: re.Match[str]) -> str:
+        titles.append(f'<li><a href="#section-{len(titles)}">{heading[1]}</a></li>')
+        return f'<h2 id="section-{len(titles) - 1}">{heading[1]}</h2>'
+
+    body = re.sub(r"<h2>(.*?)</h2>", anchored, body)
+    contents = f'<ul class="contents">{"".join(titles)}</ul>' if len(titles) > 1 else ""
+    return body.replace("</h1>", f"</h1>{contents}", 1)
+
+
+def render(notebook: "NotebookNode", name: str, pages: Sequence[str] = ()) -> str:
+    """A notebook's page, with links to the notebooks named in ``pages``."""
+    parts = []
     for cell in notebook.cells:
-        if not code and "notebook-only" in cell.metadata.get("tags", []):
-            continue
+        tags = cell.metadata.get("tags", [])
         if cell.cell_type == "markdown":
             parts.append(markdown(cell.source))
         elif cell.cell_type == "code":
-            parts += [highlight(cell.source, PythonLexer(), HtmlFormatter())] if code else []
-            parts += [f'<div class="output">{_output(output)}</div>' for output in cell.outputs]
-    return document(title, parts)
+            code = highlight(cell.source, PythonLexer(), HtmlFormatter())
+            title = "Parameters" if "parameters" in tags else "Code" if FOLDED in tags else ""
+            parts += [folded(title, code, "code") if title else code, *map(_output, cell.outputs)]
+    navigation = _navigation(name, pages)
+    heading = re.search(r"<h1>(.*?)</h1>", body := "\n".join(parts))
+    title = html.unescape(re.sub("<.*?>", "", heading[1])) if heading else name
+    return document(title, [navigation, _with_contents(body), navigation])
 
 
-def _output(output: NotebookNode) -> str:
+def _output(output: "NotebookNode") -> str:
     data = output.get("data", {})
     if "image/png" in data:
         return image(data["image/png"], output.metadata.get("image/png", {}).get("width"))
@@ -91,4 +156,4 @@ def _output(output: NotebookNode) -> str:
     if "text/markdown" in data:
         return markdown(data["text/markdown"])
     text = data.get("text/plain") or output.get("text") or output.get("evalue")
-    return f"<pre>{html.escape(text)}</pre>" if text else ""
+    return preformatted(text) if text else ""

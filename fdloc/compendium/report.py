@@ -1,25 +1,145 @@
-"""``fdloc locate --report``: run the event notebook, and keep it as one page without its code."""
+"""The report on one event: the answer and its evidence first, and the notes folded at the end.
 
-import os
+It is made from a finished analysis, both for the event notebook and for ``fdloc locate --report``.
+"""
+
+import base64
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+
+import pandas as pd
 
 from fdloc import files
+from fdloc.bank.judge import LABELS
 from fdloc.compendium import page
-from fdloc.compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
-from fdloc.errors import InputError
+from fdloc.compendium.page import folded, markdown, plain, table_html
+from fdloc.locator import OURS, Analysis
+from fdloc.locator.flows.course import courses
+from fdloc.locator.result import Oscillation, Result
+from fdloc.plots import event
+from fdloc.plots.style import Plot, render
+
+MOST_OSCILLATIONS, MOST_ROWS = 4, 8  # that get pictures; of a table that is not folded
+_HEADINGS = {"to_bus": "far bus", "p_mw": "MW", "q_mvar": "Mvar", "has_pmu": "has a PMU"}
 
 
-def write_report(folder: Path, inputs: dict[str, str | None], choices: dict[str, Any]) -> Path:
-    """Write ``folder``/report.html. ``inputs`` are the parameters that may be paths."""
-    target = files.output_folder(folder) / "report.html"
-    paths = {name: os.path.expanduser(value) for name, value in inputs.items() if value}
-    paths = {name: os.path.abspath(p) if os.path.exists(p) else p for name, p in paths.items()}
-    job = Job(read_notebook(NOTEBOOKS / "12_your_event.ipynb"), paths | choices, one_thread=False)
-    with Runner() as runner:
-        outcome = runner.run(job)
-    if outcome.error:
-        raise InputError(f"The report's notebook failed ({outcome.error}). Nothing was written.")
-    title = f"Oscillation report: {Path(paths['recording']).name}"
-    files.write(target, page.render(outcome.notebook, title, code=False))
+@dataclass(frozen=True)
+class Figure:
+    """A plot, the name to save it under, and its caption."""
+
+    name: str
+    plot: Plot
+    caption: str
+
+
+Part = str | Figure  # HTML, or a figure
+
+
+def _table(rows: list | pd.DataFrame) -> str:
+    """Without the columns that are empty."""
+    table = pd.DataFrame(rows).replace("", None).dropna(axis=1, how="all").fillna("")
+    return table_html(table.rename(columns=_HEADINGS))
+
+
+def _line_figures(analysis: Analysis, oscillation: Oscillation, number: int) -> list[Part]:
+    """Energy against time and the power that swings, for the leading lines. In a reactive event,
+    where energy may mislead, the reactive power comes first."""
+    found = zip(analysis.detections, analysis.lines([]), strict=True)
+    _, lines = min(found, key=lambda pair: abs(pair[0].main.frequency_hz - oscillation.frequency_hz))
+    signals, power = analysis.signals, "q" if oscillation.reactive else "p"
+    first, last = (round((s - signals.start_s) * signals.rate_hz) for s in event.zoom(oscillation))
+    frames = max(first, 0), min(last, len(signals.rates))
+    unit = {"p": "MW", "q": "Mvar"}[power] if lines["in_mw"].all() else "the file's unit"
+
+    def plot(name: str, count: int, label: str) -> Plot:
+        leading = lines.loc[abs(lines[name]).nlargest(count).index]
+        return event.line_courses(courses(signals, leading, oscillation.frequency_hz, *frames)[name], label)
+
+    energy = Figure(
+        f"event_energy_{number}",
+        plot("energy", 5, "Energy sent (MW rad)" if lines["in_mw"].all() else "Energy sent"),
+        "The oscillation's energy on the leading lines. A rising curve leaves the line's bus, and a "
+        "falling one enters it, from the direction of the source.",
+    )
+    kind = "reactive" if oscillation.reactive else "active"
+    swing = Figure(
+        f"event_power_{number}",
+        plot(power, 4, f"{kind.capitalize()} power swing ({unit})"),
+        f"The {kind} power at this frequency, on the lines where it swings most.",
+    )
+    return [swing, energy] if oscillation.reactive else [energy, swing]
+
+
+def _oscillation(analysis: Analysis, result: Result, oscillation: Oscillation, number: int) -> list[Part]:
+    """The answer, the picture that supports it, and the tables behind it."""
+    answer, *details = map(plain, oscillation.sentences())
+    parts: list[Part] = [markdown(f"## {answer}\n\n" + " ".join(details))]
+    if number > MOST_OSCILLATIONS:
+        return parts
+    if analysis.grid and oscillation.sources:
+        plot = event.network_map(analysis.grid, oscillation, analysis.recording)
+        shown, whole = len(plot.numbers), len(analysis.grid.buses)
+        caption = "The area of a halo shows the bus's score. The layout is not geographic."
+        caption += f" Only the {shown} nearest of {whole} buses are drawn." * (shown < whole)
+        parts.append(Figure(f"event_map_{number}", plot, caption))
+    if oscillation.flows and not oscillation.glitch:
+        parts += _line_figures(analysis, oscillation, number)
+        parts += [markdown("Energy is positive where it leaves the bus, and swings are from peak to peak.")]
+        parts += [_table(oscillation.flows[:MOST_ROWS])]
+        if len(oscillation.flows) > MOST_ROWS:
+            parts.append(folded(f"All {len(oscillation.flows)} lines", _table(oscillation.flows)))
+    if oscillation.ranking and (analysis.grid or not oscillation.flows):
+        meaning = "the probability that the bus is a source" if result.method == OURS else "relative to the best bus"
+        parts += [markdown(f"Candidates. The score is {meaning}."), _table(pd.DataFrame(oscillation.ranking[:MOST_ROWS]).round(3))]
+    return parts
+
+
+def _notes(analysis: Analysis, result: Result) -> list[Part]:
+    def bullets(notes: list[str]) -> str:
+        return markdown("\n".join(f"- {plain(note)}" for note in notes))
+
+    lists = {"Data repairs": result.repairs, "Assumptions": result.assumptions, "Unmatched channels": result.unmatched}
+    parts: list[Part] = [markdown("## Notes")]
+    parts += [folded(f"{title} ({len(notes)})", bullets(notes)) for title, notes in lists.items() if notes]
+    if analysis.recording.channels:
+        parts.append(folded("How each column was understood", _table(analysis.recording.understood())))
+    if result.starter_map:
+        advice = markdown("Save this as a CSV file, fill in the blanks, and pass it as the channel map.")
+        parts.append(folded("A channel map to complete", advice + page.preformatted(result.starter_map)))
+    return parts
+
+
+def report(analysis: Analysis, result: Result) -> list[Part]:
+    """The parts of the report, in order."""
+    recording = analysis.recording
+    parts: list[Part] = [] if result.oscillations else [markdown("## No sustained oscillation was found.")]
+    pictures: list[Part] = [
+        Figure("event_signals", event.signals(recording, result), "The quantity that swings most, as it was recorded."),
+        Figure("event_spectrum", event.spectrum(recording, result), "Its spectrum over the same time."),
+    ]
+    for number, oscillation in enumerate(result.main, 1):
+        answer, *evidence = _oscillation(analysis, result, oscillation, number)
+        if pictures and not any(isinstance(part, Figure) for part in evidence):
+            evidence, pictures = [*pictures, *evidence], []  # they are all the evidence there is
+        parts += [answer, *evidence]
+    seconds, buses = len(recording.frequency) / recording.rate_hz, recording.frequency.shape[1]
+    about = (
+        f"{plain(recording.name)} has {seconds:.0f} s from {buses} buses at {recording.rate_hz:g} frames/s. "
+        f"Network: {plain(result.network or 'none')}. Method: {LABELS[result.method]}. {plain(result.set_apart())}"
+    )
+    about += f" **{len(result.unmatched)} channels were not used**; see the notes." * bool(result.unmatched)
+    return [*parts, markdown(f"## The recording\n\n{about}"), *pictures, *_notes(analysis, result)]
+
+
+def write_report(folder: Path, analysis: Analysis, result: Result) -> Path:
+    """Write ``folder``/report.html, one page that needs no other file."""
+    target, title = files.output_folder(folder) / "report.html", f"Oscillation report: {result.recording}"
+
+    def as_html(part: Part) -> str:
+        if isinstance(part, str):
+            return part
+        return page.image(base64.b64encode(render(part.plot.figure, "png")).decode(), 900, part.caption)
+
+    body = [markdown(f"# {plain(title)}"), *map(as_html, report(analysis, result))]
+    files.write(target, page.document(title, body))
     return target

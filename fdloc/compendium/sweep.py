@@ -14,7 +14,8 @@ from tqdm import tqdm
 from fdloc import files, tables
 from fdloc.compendium import cluster, page
 from fdloc.compendium.execute import Outcome, Runner, notebook_text
-from fdloc.compendium.notebook import METRICS_SUFFIX, plain, table_html
+from fdloc.compendium.notebook import METRICS_SUFFIX
+from fdloc.compendium.page import plain, table_html
 from fdloc.compendium.sweep_file import FORMAT, Point, Sweep, versions
 from fdloc.errors import InputError
 from fdloc.plots import style
@@ -125,5 +126,5 @@ def _summary(sweep: Sweep, table: pd.DataFrame, metrics: list[str]) -> str:
         for draw in (heat_map, lines) if len(varied(table, grid)) > 1 else (lines,):
             png = style.render(draw(table, grid, metric, trials if is_rate else None).figure, "png")
             parts.append(page.image(base64.b64encode(png).decode(), 750))
-    parts.append(f'<div class="output">{table_html(table)}</div>')
+    parts.append(table_html(table))
     return page.document(f"Sweep of {sweep.notebook}", parts)

@@ -16,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 from fdloc.errors import InputError, listing, require_choice, within_memory
 from fdloc.grid import Grid
 from fdloc.locator import answer, bayes, ladder, rivals
+from fdloc.locator.bayes.prior import Prior
 from fdloc.locator.detection import Detection, find_oscillations
 from fdloc.locator.flows import polarity
 from fdloc.locator.flows.lines import measured_lines
@@ -66,13 +67,14 @@ def locate(
 
 @dataclass
 class Analysis:
-    """One recording and grid. Detection runs once, for any number of methods."""
+    """One recording and grid. Detection runs once, for any number of methods and priors."""
 
     recording: Recording
     grid: Grid | None = None
     start_s: float | None = None
     end_s: float | None = None
     frequency_hz: float | None = None
+    prior: Prior = Prior()
 
     def __post_init__(self) -> None:
         recording, grid = self.recording, self.grid
@@ -195,7 +197,7 @@ class Analysis:
         if detection.glitch_hz or not main.phasors.of("angle").any():
             verdict = Verdict()
         elif grid and method == OURS:
-            verdict = bayes.locate(detection.clearest.phasors, grid, self.nominal_hz)
+            verdict = bayes.locate(detection.clearest.phasors, grid, self.nominal_hz, self.prior)
         elif method == "energy_flow" and grid is None:
             verdict = from_flows(lines) if len(lines) else Verdict()
         else:

@@ -47,6 +47,8 @@ class Verdict:
 
 def from_scores(scores: pd.Series, method: str, phasors: Phasors) -> Verdict:
     """The verdict of a method that only ranks buses, and cannot tell when it is right."""
+    if scores.empty:
+        return Verdict(doubts=["This method can name no bus with these PMUs."])
     scores = (scores / (abs(scores).max() or 1)).sort_values(ascending=False, kind="stable")
     named = scores.index[scores >= TLS_SHARE][:10] if method == "tls" else scores.index[:1]
     doubt = _DOUBTS.get(method, "This method has no measure of its own certainty.")

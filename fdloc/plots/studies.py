@@ -1,5 +1,6 @@
 """Figures of rates, maps and sweeps."""
 
+from collections.abc import Iterable
 from itertools import cycle
 
 import numpy as np
@@ -28,7 +29,7 @@ def rates(table: pd.DataFrame, row: str, series: str, panel: str, label: str) ->
             ax.set(title=title, xlim=(-3, 103), ylim=(len(rows) - 0.5, -0.5))
             ax.set_yticks(range(len(rows)), rows)
         figure.supxlabel(f"{label} (%), with 95% interval", size="medium")
-        legend_above(figure, axes[0, 0], min(len(names), 6))
+        legend_above(figure, axes[0, 0], len(names) if len(names) < 6 else 4)
     return Plot(figure, table)
 
 
@@ -61,7 +62,7 @@ def maps(table: pd.DataFrame, value: str, marks: dict[str, tuple[float, float]])
                     x = noises.index(noise) + 0.46 * np.array([-1, 1, 1, -1, -1])
                     y = errors.index(error) + 0.46 * np.array([-1, -1, 1, 1, -1])
                     ax.plot(x, y, dash, color=COLOURS[1], lw=1.4, label=name)
-            ax.set_title(f"{networks[i]}: {estimators[j]}")
+            ax.set_title(f"{networks[i]}: {estimators[j]}", size=7.5)
             ax.set_xticks(range(len(noises)), [f"{noise:.3g}" for noise in noises])
             ax.set_yticks(range(len(errors)), [f"{error:.3g}" for error in errors])
         kind = table["error_kind"].iloc[0]
@@ -87,7 +88,7 @@ def lines(table: pd.DataFrame, x: str, panels: dict[str, str], x_label: str) -> 
     return Plot(figure, table)
 
 
-def resonance(table: pd.DataFrame) -> Plot:
+def resonance(table: pd.DataFrame, modes_hz: Iterable[float] = ()) -> Plot:
     """`bank.resonance.source_against_others` over frequency: amplitude above, energy below."""
     with canvas(height_in=3.6, nrows=2, sharex=True) as (figure, axes):
         labels = {"swing_mhz": "Frequency swing (mHz)", "energy": "Share of energy sent"}
@@ -101,16 +102,18 @@ def resonance(table: pd.DataFrame) -> Plot:
             ax.plot(x, other, "--", label="Largest other bus")
             band = {"transform": ax.get_xaxis_transform(), "color": "#e4e4e4", "lw": 0}
             ax.fill_between(x, 0, 1, other > own, label="Misleading", **band)
+            ticks = {"transform": ax.get_xaxis_transform(), "ms": 4, "clip_on": False}
+            ax.plot(marks := list(modes_hz), np.ones(len(marks)), "kv", label="Natural mode", **ticks)
             ax.set_ylabel(label)
         axes[1].set_xlabel("Forcing frequency (Hz)")
-        legend_above(figure, axes[0])
+        legend_above(figure, axes[0], 2)
     return Plot(figure, table)
 
 
 def scoreboard(table: pd.DataFrame, labels: dict[str, str]) -> Plot:
     """The contest: the bus that each method ranks first, in bold on blue where it is right."""
     cases = table.drop_duplicates("case").set_index("case")["truth"]
-    with canvas(PAGE_IN, 1.2 + 0.22 * len(cases), ncols=2, sharey=True) as (figure, axes):
+    with canvas(PAGE_IN, 1.4 + 0.4 * len(cases), nrows=2) as (figure, axes):
         for ax, (delays, part) in zip(axes, table.groupby("delays", sort=False), strict=True):
             for cell in part.itertuples():
                 x, y = list(labels).index(cell.method), cases.index.get_loc(cell.case)
@@ -129,10 +132,27 @@ def scoreboard(table: pd.DataFrame, labels: dict[str, str]) -> Plot:
                 f"{text.replace(' ', chr(10), 1)}\n{totals[m]} of {len(cases)}"
                 for m, text in labels.items()
             ]
-            ax.set_xticks(range(len(labels)), names, size=6)
+            ax.set_xticks(range(len(labels)), names, size=6.5)
             ax.set_yticks(
                 range(len(cases)), [f"Case {case}: {truth}" for case, truth in cases.items()]
             )
             ax.set(title=f"PMU delays {delays}", ylim=(len(cases) - 0.5, -0.5))
             ax.spines[:].set_visible(False)
     return Plot(figure, table[["case", "delays", "method", "truth", "first", "right"]])
+
+
+def curves(table: pd.DataFrame, x: str, series: str, x_label: str, y_label: str, diagonal: bool = False) -> Plot:
+    """Rates with their intervals against a number: on a logarithmic axis, or with the ``diagonal``
+    on which a stated probability in percent would be exact."""
+    with canvas() as (figure, ax):
+        for (name, part), marker in zip(table.groupby(series, sort=False), MARKERS, strict=False):
+            spread = 100 * np.array([part.rate - part.low, part.high - part.rate]).clip(0)
+            ax.errorbar(part[x], 100 * part.rate, spread, marker=marker, elinewidth=0.6, label=name)
+        if diagonal:
+            ax.plot([0, 100], [0, 100], "k:", label="Exact")
+        else:
+            log_axis(ax.xaxis)
+            ax.set_xticks(table[x].unique())
+        ax.set(xlabel=x_label, ylabel=y_label, ylim=(-3, 103))
+        legend_above(figure, ax)
+    return Plot(figure, table)

@@ -25,9 +25,9 @@ from fdloc.locator.verdict import Verdict
 NOTICED_DELAY_MS = 5.0
 
 
-def locate(phasors: Phasors, grid: Grid, nominal_hz: float, prior: Prior | None = None) -> Verdict:
+def locate(phasors: Phasors, grid: Grid, nominal_hz: float, prior: Prior) -> Verdict:
     """The sources of one oscillation."""
-    prior, used = prior or Prior(), fitted_channels(phasors, grid)
+    used = fitted_channels(phasors, grid)
     problem = set_up(build_model(grid, used.channels, used.s, nominal_hz, prior), used, prior)
     problem, passes, swapped = mended(problem, fit(problem, prior), used, prior)
     verdict = conclude(problem, passes, swapped, prior)

@@ -43,7 +43,7 @@ def measured_lines(phasors: Phasors, base_mva: float | None, notes: list[str]) -
     """A row for each current whose bus has a voltage phasor.
 
     Columns: those of the channels; the complex ``steady`` power and the phasors ``p`` and ``q``, in
-    MW and Mvar if ``in_mw``; the bus's ``angle`` and ``v``, and its ``steady_angle``; the ``energy``
+    MW and Mvar if ``in_mw``, which is the channel times ``scale``; the bus's ``angle`` and ``v``, and its ``steady_angle``; the ``energy``
     that leaves the bus, and its standard ``error``.
     """
     table = phasors.channels.assign(value=phasors.values, noise=phasors.noise())
@@ -66,6 +66,7 @@ def measured_lines(phasors: Phasors, base_mva: float | None, notes: list[str]) -
         p=power,
         q=reactive,
         in_mw=in_mw,
+        scale=scale,
         angle=angle["value"],
         v=v["value"],
         steady_angle=angle["steady"].where(angle["differenced"].astype(bool)),

@@ -1,0 +1,65 @@
+"""The cases of the 2021 IEEE-NASPI contest, in full and with less to go on."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from fdloc.bank.conditions import with_tables
+from fdloc.bank.judge import judge, points_towards
+from fdloc.errors import InputError
+from fdloc.grid import load_grid
+from fdloc.locator import METHODS, Analysis, locate
+from fdloc.recording import read_recording
+
+ASSUMED_REACTANCE_PU = 0.02
+
+
+def model_files(folder: Path) -> tuple[Path, Path]:
+    """The RAW and the DYR file."""
+    raw, dyr, key = (next(folder.glob(pattern), None) for pattern in ("*.raw", "*.dyr", "key.csv"))
+    if not (raw and dyr and key):
+        raise InputError(f"{folder} needs the model's .raw and .dyr files, and key.csv. Add them.")
+    return raw, dyr
+
+
+def _cases(folder: Path) -> Iterator[tuple[int, set[str]]]:
+    for case, key in pd.read_csv(folder / "key.csv", dtype={"source_bus": str}).groupby("case"):
+        yield case, set(key["source_bus"])
+
+
+def contest(folder: Path) -> pd.DataFrame:
+    """Every method on each case of ``key.csv``, with the delays of ``channels.csv`` and without."""
+    grid, rows = load_grid(*model_files(folder)), []
+    for case, truth in _cases(folder):
+        for delays, channels in (("given", folder / "channels.csv"), ("unknown", None)):
+            analysis = Analysis(read_recording(folder / f"Case{case}", channels), grid)
+            rows += [{"case": case, "delays": delays} | judge(analysis.result(m), truth) for m in METHODS]
+    return pd.DataFrame(rows)
+
+
+def with_less(folder: Path) -> pd.DataFrame:
+    """The default method on each case, with delays unknown and something more taken away.
+
+    Without a network, ``right`` also counts an answer that `points_towards` the source.
+    """
+    raw, dyr = model_files(folder)
+    grid, crude = load_grid(raw, dyr), load_grid(raw, assumed_reactance_pu=ASSUMED_REACTANCE_PU)
+    rows = []
+    for case, truth in _cases(folder):
+        full = read_recording(folder / f"Case{case}")
+        voltages, late = replace(full, current=pd.DataFrame()), full.frequency.columns[case]
+        changes: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
+            "voltages, one clock 1 s off": lambda t, bus=late: t.assign(**{bus: t[bus].shift(30)}),  # type: ignore[misc]
+            "voltages of buses 4xxx only": lambda t: t.filter(regex="^4"),
+        }
+        inputs = {"voltages only": (voltages, grid), "voltages, no DYR file": (voltages, crude)}
+        inputs |= {name: (with_tables(voltages, change), grid) for name, change in changes.items()}
+        for condition, (recording, network) in inputs.items():
+            rows.append({"case": case, "condition": condition} | judge(locate(recording, network), truth))
+        result = locate(full)
+        is_right = points_towards(result, grid, truth)
+        row = judge(result, truth) | {"right": is_right, "in_group": is_right}
+        rows.append({"case": case, "condition": "no network"} | row | {"confident_right": row["confident"] * is_right})
+    return pd.DataFrame(rows)
