@@ -146,7 +146,9 @@ def ambient(hours: float, channels: int, seed: int) -> np.ndarray:
     from 0.25 to 1.6 Hz with 2 to 8% damping, each in its own shape, and each PMU's own noise."""
     rng, frames = np.random.default_rng(seed), round(hours * 3600 * RATE_HZ)
     courses = [lfilter([3e-4], [1, -0.999], rng.normal(size=frames))]
-    for frequency_hz, damping in zip(rng.uniform(0.25, 1.6, 6), rng.uniform(0.02, 0.08, 6), strict=True):
+    for frequency_hz, damping in zip(
+        rng.uniform(0.25, 1.6, 6), rng.uniform(0.02, 0.08, 6), strict=True
+    ):
         pole = np.exp(2 * np.pi * frequency_hz * (-damping + 1j) / RATE_HZ)
         mode = lfilter([1], np.poly([pole, pole.conjugate()]).real, rng.normal(size=frames))
         courses.append(1e-3 * mode / mode.std())
@@ -176,7 +178,10 @@ def long_record(hours: float, channels: int, seed: int) -> dict[str, float]:
     values = ambient(hours, channels, seed)
     columns = {"time": (np.arange(len(values)) / RATE_HZ).round(3)}
     columns |= {str(bus): (60 + x).round(5) for bus, x in enumerate(values.T, 1)}
-    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, get_context("spawn")) as pool:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(1, get_context("spawn")) as pool,
+    ):
         pyarrow.csv.write_csv(pyarrow.table(columns), path := Path(folder, "long.csv"))
         return {"samples_mb": values.nbytes / 1e6} | pool.submit(_read_and_search, path).result()
 

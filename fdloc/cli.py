@@ -119,7 +119,9 @@ def _locate(options: argparse.Namespace) -> int:
     if options.report:
         from fdloc.compendium.report import write_report
 
-        _print(f"The report is {write_report(options.report, analysis, result)}.", error=options.json)
+        _print(
+            f"The report is {write_report(options.report, analysis, result)}.", error=options.json
+        )
     return 0
 
 

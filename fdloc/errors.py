@@ -14,7 +14,7 @@ class InputError(ValueError):
 
 
 def within_memory(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
-    """Make a function report that its input is too large for the memory, as it reports bad input."""
+    """Make a function report an input that is too large for the memory as bad input."""
 
     @wraps(function)
     def guarded(*arguments: Arguments.args, **options: Arguments.kwargs) -> Answer:

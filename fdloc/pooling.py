@@ -42,8 +42,8 @@ def pooled(samples: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray, floa
 def _on_patterns(
     solve: Callable[[np.ndarray, np.ndarray], np.ndarray], divider: Divider, samples: np.ndarray
 ) -> Estimate:
-    """Solve for each pattern, at the size of a sample, and name sources by the usual rule. Its floor
-    is the pooled record's, so a weak source gains from the pooling too."""
+    """Solve for each pattern, at the size of a sample, and name sources by the usual rule. Its
+    floor is the pooled record's, so a weak source gains from the pooling too."""
     matrix, count = divider.matrix, samples.shape[1]
     patterns, courses, _ = pooled(samples, matrix.shape[1])
     if not patterns.size:
@@ -57,6 +57,8 @@ def by_pooled_tls(divider: Divider, samples: np.ndarray, rate_hz: float = 0.0) -
     return _on_patterns(lambda matrix, b: fit_tls(matrix, b).rotor, divider, samples)
 
 
-def by_pooled_least_squares(divider: Divider, samples: np.ndarray, rate_hz: float = 0.0) -> Estimate:
+def by_pooled_least_squares(
+    divider: Divider, samples: np.ndarray, rate_hz: float = 0.0
+) -> Estimate:
     """Least squares, on the pooled record."""
     return _on_patterns(lambda matrix, b: np.linalg.pinv(matrix) @ b, divider, samples)

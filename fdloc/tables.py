@@ -123,7 +123,7 @@ def split(lines: Iterable[str], separator: str) -> Rows:
 
 
 def is_workbook(path: Path) -> bool:
-    """Whether the file is a zip archive with a workbook in it, or a broken one that may have had."""
+    """Whether the file is a zip archive with a workbook, or a broken one that may have had one."""
     with path.open("rb") as file:
         if file.read(4) != b"PK\x03\x04":
             return False

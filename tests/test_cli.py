@@ -56,4 +56,16 @@ def test_the_report_is_one_page_in_which_names_stay_text(write, tmp_path, networ
     assert "<script" not in html and "<i>" not in html and "&lt;script&gt;$\\x$ 東" in html
     assert not re.search(r"(src|href)=\"(?!data:)", html) and str(tmp_path) not in html
     assert "Warning" not in html
-    assert html.index("1.488 Hz") < html.index("Signals") < html.index("Candidates")
+    assert (
+        html.index("Hz: source at")
+        < html.index("<img")
+        < html.index("Candidates")
+        < html.index("<details")
+    )
+
+
+def test_a_report_folder_may_be_named_like_the_network(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for _ in range(2):
+        assert main(["locate", str(EXAMPLE), "--network", "case39", "--report", "case39"]) == 0
+    assert "source at bus 39" in (tmp_path / "case39" / "report.html").read_text()

@@ -40,9 +40,25 @@ def test_the_citation_has_the_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == project["version"]
 
 
+def modules_after(code):
+    command = [sys.executable, "-c", f"import sys, fdloc; {code}; print(*sys.modules)"]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+
+
 def test_import_loads_neither_pandapower_nor_matplotlib():
-    code = "import sys, fdloc; sys.exit(bool({'pandapower', 'matplotlib'} & set(sys.modules)))"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+    assert not {"pandapower", "matplotlib"} & set(modules_after("pass"))
+
+
+def test_the_papers_functions_load_nothing_of_our_additions():
+    loaded = modules_after(
+        "d = fdloc.divider(fdloc.load_grid('case9')); fdloc.check_proposition1(d); fdloc.tls(d.matrix, d.matrix)"
+    )
+    assert "fdloc.paper.tls" in loaded
+    assert not [
+        name
+        for name in loaded
+        if name.startswith(("fdloc.locator", "fdloc.recording", "fdloc.bank"))
+    ]
 
 
 def test_the_readme_examples_run(monkeypatch, capsys):

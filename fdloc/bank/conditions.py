@@ -23,7 +23,14 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "30%, frequency only": {"coverage": 0.3, "channels": "frequency"},
 }
 #: Each has voltage phasors at 30% of the buses, and at least `FEWEST_PMUS`.
-FAULTS = ("no dynamic data", "one area only", "line out", "PMUs swapped", "clock 1 s off", "wrong network")
+FAULTS = (
+    "no dynamic data",
+    "one area only",
+    "line out",
+    "PMUs swapped",
+    "clock 1 s off",
+    "wrong network",
+)
 FEWEST_PMUS = 5
 
 
@@ -73,7 +80,9 @@ def _far_area(event: Event, count: int, rng: np.random.Generator) -> list[int]:
 def _without_machine_data(grid: Grid) -> Grid:
     """As ``--assume-reactance`` gives it, with the median reactance for all machines."""
     machines = grid.machines.assign(h_s=np.nan).drop(columns=DYNAMICS)
-    machines[[column for column in machines if column.startswith("x")]] = machines["xd_transient_pu"].median()
+    machines[[column for column in machines if column.startswith("x")]] = machines[
+        "xd_transient_pu"
+    ].median()
     return replace(grid, machines=machines)
 
 
@@ -86,17 +95,25 @@ def _with_extra_line(grid: Grid, rng: np.random.Generator) -> Grid:
     near = grid.branches[np.isin(grid.ends, ends).any(axis=1)]
     line = dict.fromkeys(grid.branches, 0.0) | abs(near[["r_pu", "x_pu"]]).median().to_dict()
     line |= {"from_node": ends[0], "to_node": ends[1], "circuit": "out", "tap": 1.0}
-    return replace(grid, branches=pd.concat([grid.branches, pd.DataFrame([line])], ignore_index=True))
+    return replace(
+        grid, branches=pd.concat([grid.branches, pd.DataFrame([line])], ignore_index=True)
+    )
 
 
 def _labels_in(other: Grid, grid: Grid) -> dict[str, str]:
     """Each bus's namesake in another network: the bus in the same place in the list."""
-    return {bus: other.buses[at] if at < len(other.buses) else f"far {bus}" for at, bus in enumerate(grid.buses)}
+    return {
+        bus: other.buses[at] if at < len(other.buses) else f"far {bus}"
+        for at, bus in enumerate(grid.buses)
+    }
 
 
 def with_tables(recording: Recording, change: Callable[[pd.DataFrame], pd.DataFrame]) -> Recording:
     """A recording with the same change to its frequencies, angles and magnitudes."""
-    return replace(recording, **{name: change(getattr(recording, name)) for name in ("frequency", "angle", "magnitude")})
+    return replace(
+        recording,
+        **{name: change(getattr(recording, name)) for name in ("frequency", "angle", "magnitude")},
+    )
 
 
 def _renamed(recording: Recording, names: dict[str, str]) -> Recording:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from fdloc.bank.conditions import with_tables
-from fdloc.bank.judge import judge, points_towards
+from fdloc.bank.judge import judge, nameable, points_towards
 from fdloc.errors import InputError
 from fdloc.grid import load_grid
 from fdloc.locator import METHODS, Analysis, locate
@@ -35,7 +35,9 @@ def contest(folder: Path) -> pd.DataFrame:
     for case, truth in _cases(folder):
         for delays, channels in (("given", folder / "channels.csv"), ("unknown", None)):
             analysis = Analysis(read_recording(folder / f"Case{case}", channels), grid)
-            rows += [{"case": case, "delays": delays} | judge(analysis.result(m), truth) for m in METHODS]
+            for method in METHODS:
+                row = {"case": case, "delays": delays} | judge(analysis.result(method), truth)
+                rows.append(row | {"can_name": bool(truth & nameable(method, analysis))})
     return pd.DataFrame(rows)
 
 
@@ -57,9 +59,15 @@ def with_less(folder: Path) -> pd.DataFrame:
         inputs = {"voltages only": (voltages, grid), "voltages, no DYR file": (voltages, crude)}
         inputs |= {name: (with_tables(voltages, change), grid) for name, change in changes.items()}
         for condition, (recording, network) in inputs.items():
-            rows.append({"case": case, "condition": condition} | judge(locate(recording, network), truth))
+            rows.append(
+                {"case": case, "condition": condition} | judge(locate(recording, network), truth)
+            )
         result = locate(full)
         is_right = points_towards(result, grid, truth)
         row = judge(result, truth) | {"right": is_right, "in_group": is_right}
-        rows.append({"case": case, "condition": "no network"} | row | {"confident_right": row["confident"] * is_right})
+        rows.append(
+            {"case": case, "condition": "no network"}
+            | row
+            | {"confident_right": row["confident"] * is_right}
+        )
     return pd.DataFrame(rows)

@@ -1,4 +1,4 @@
-"""How often an oscillation is detected, against its strength; and how often there is a false one."""
+"""How often an oscillation is detected, against its strength, and how often falsely."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -15,7 +15,9 @@ DETECTORS = ("today's", "the first release's")
 FREQUENCY_TOLERANCE = 0.05  # relative
 
 
-def _rows(grid: str, kind: str, seeds: range, strengths: Sequence[float], coverage: float) -> list[Row]:
+def _rows(
+    grid: str, kind: str, seeds: range, strengths: Sequence[float], coverage: float
+) -> list[Row]:
     cases = [
         (event, strength, (event.scaled(strength) if strength else event).recording(coverage))
         for event in (make_event(load_system(grid), kind, seed) for seed in seeds)
@@ -28,14 +30,21 @@ def _rows(grid: str, kind: str, seeds: range, strengths: Sequence[float], covera
     for detector, lists in found.items():
         for (event, strength, _), frequencies in zip(cases, lists, strict=True):
             wanted = [source.frequency_hz for source in event.sources] or frequencies
-            is_found = any(abs(f / w - 1) < FREQUENCY_TOLERANCE for f in frequencies for w in wanted)
+            is_found = any(
+                abs(f / w - 1) < FREQUENCY_TOLERANCE for f in frequencies for w in wanted
+            )
             about = {"grid": grid, "event": kind, "seed": event.seed, "strength": strength}
             rows.append(about | {"detector": detector, "detected": is_found})
     return rows
 
 
 def against_strength(
-    grids: Sequence[str], seeds: range, quiet_seeds: range, strengths: Sequence[float], coverage: float, workers: int
+    grids: Sequence[str],
+    seeds: range,
+    quiet_seeds: range,
+    strengths: Sequence[float],
+    coverage: float,
+    workers: int,
 ) -> pd.DataFrame:
     """A row for each event, strength and detector. Events without a source have strength 0, and
     any oscillation in them counts as ``detected``."""

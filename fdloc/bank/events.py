@@ -71,7 +71,10 @@ class Event:
         kernels = window * np.exp(-2j * np.pi * np.outer(near_hz, np.arange(len(window))) / RATE_HZ)
         line = (abs(kernels @ forced) ** 2).max(axis=0)
 
-        turn, keep = np.exp(2j * np.pi * frequency_hz / RATE_HZ), np.exp(-1 / (self.memory_s * RATE_HZ))
+        turn, keep = (
+            np.exp(2j * np.pi * frequency_hz / RATE_HZ),
+            np.exp(-1 / (self.memory_s * RATE_HZ)),
+        )
         loads = _load_sizes(self.system) ** 2 * (1 - keep**2) / abs(1 - keep / turn) ** 2
         density = abs(self.system.responses(frequency_hz)) ** 2 @ loads + self.noise**2
         return float((line / (density * abs(1 - turn) ** 2 * (window @ window))).max() ** 0.5)
@@ -180,11 +183,26 @@ def make_event(system: System, kind: str, seed: int, duration_s: float = DURATIO
             wave *= forcing.size_pu(system, (one.kind, one.bus), one.frequency_hz, kind, rng)
             inputs[:, system.inputs.index((one.kind, one.bus))] += wave
             if one.kind == "load":
-                inputs[:, system.inputs.index(("reactive load", one.bus))] += rng.uniform(0, 0.5) * wave
+                inputs[:, system.inputs.index(("reactive load", one.bus))] += (
+                    rng.uniform(0, 0.5) * wave
+                )
         outputs = ambient if kind == "ambient" else system.simulate(inputs)
     grid = system.control_room_grid(rng.choice([0.1, 0.2, 0.3]), rng)
     noise = log_uniform(rng, 1e-5, 1e-4)
-    return Event(system, kind, seed, sources, resonant, inputs, outputs, grid, ambient, onset_s, noise, memory_s)
+    return Event(
+        system,
+        kind,
+        seed,
+        sources,
+        resonant,
+        inputs,
+        outputs,
+        grid,
+        ambient,
+        onset_s,
+        noise,
+        memory_s,
+    )
 
 
 def _pick(system: System, devices: Sequence[str], rng: np.random.Generator, but: str = "") -> Input:
@@ -195,10 +213,12 @@ def _pick(system: System, devices: Sequence[str], rng: np.random.Generator, but:
 
 
 def _load_sizes(system: System) -> np.ndarray:
-    """The standard deviation of each input's ambient noise: every load wanders by 0.3% of itself."""
+    """The standard deviation of each input's noise: every load wanders by 0.3% of itself."""
     loads = system.grid.nodes.set_axis(system.grid.buses)
     columns = {"load": "load_p_pu", "reactive load": "load_q_pu"}
-    return np.array([0.003 * loads.at[bus, columns[k]] if k in columns else 0 for k, bus in system.inputs])
+    return np.array(
+        [0.003 * loads.at[bus, columns[k]] if k in columns else 0 for k, bus in system.inputs]
+    )
 
 
 def plain_csv(recording: Recording) -> str:

@@ -61,7 +61,9 @@ def waveform(kind: str, frequency_hz: float, t: np.ndarray, rng: np.random.Gener
         speed += rng.uniform(0.005, 0.03) * wander(rng, t.shape, 5 / frequency_hz)
     cycles = np.cumsum(frequency_hz * speed) / RATE_HZ + rng.random()
     if kind in ("square wave", "data centre"):
-        return _pulses(cycles, 0.5 if kind == "square wave" else rng.uniform(0.3, 0.8), frequency_hz)
+        return _pulses(
+            cycles, 0.5 if kind == "square wave" else rng.uniform(0.3, 0.8), frequency_hz
+        )
     if kind == "limit cycle":  # a valve that sticks: clipped, and never quite the same twice
         envelope = 0.8 + 0.1 * wander(rng, t.shape, 10 / frequency_hz)
         return envelope * np.clip(1.3 * np.sin(2 * np.pi * cycles), -1, 1)
@@ -69,7 +71,12 @@ def waveform(kind: str, frequency_hz: float, t: np.ndarray, rng: np.random.Gener
 
 
 def poor_controller(
-    system: System, source: Input, frequency_hz: float, limit: float, onset_s: float, rng: np.random.Generator
+    system: System,
+    source: Input,
+    frequency_hz: float,
+    limit: float,
+    onset_s: float,
+    rng: np.random.Generator,
 ) -> Feedback:
     """A stabiliser or governor loop that is tuned to undamp the grid near one frequency.
 

@@ -57,7 +57,9 @@ def distance(grid: Grid, bus: str, truth: set[str], in_pu: bool = False) -> floa
     touches = abs(grid.incidence())
     lengths = (touches.T.multiply(abs(grid.series_admittance())) @ touches).tocsr()
     lengths.data = 1 / lengths.data  # parallel branches count as one
-    return float(dijkstra(lengths, indices=node_of[bus], unweighted=not in_pu)[node_of[list(truth)]].min())
+    return float(
+        dijkstra(lengths, indices=node_of[bus], unweighted=not in_pu)[node_of[list(truth)]].min()
+    )
 
 
 def points_towards(result: Result, grid: Grid, truth: set[str]) -> bool:
@@ -69,10 +71,15 @@ def points_towards(result: Result, grid: Grid, truth: set[str]) -> bool:
     if not source.beyond and source.bus in truth:
         return True
     if source.beyond:
-        upstream, downstream = next((f.to_bus, f.bus) for f in first.flows if f.line == source.beyond)
+        upstream, downstream = next(
+            (f.to_bus, f.bus) for f in first.flows if f.line == source.beyond
+        )
     else:  # the line on which the bus sends most
         leaving = (f for f in first.flows if source.bus == (f.bus if f.energy > 0 else f.to_bus))
-        upstream, downstream = source.bus, next((f.to_bus if f.energy > 0 else f.bus for f in leaving), "")
+        upstream, downstream = (
+            source.bus,
+            next((str(f.to_bus if f.energy > 0 else f.bus) for f in leaving), ""),
+        )
     return distance(grid, str(upstream), truth, True) < distance(grid, str(downstream), truth, True)
 
 
@@ -101,6 +108,13 @@ def mean_by_event(table: pd.DataFrame, column: str) -> dict[str, float]:
     events = table.groupby(["grid", "event", "seed"])[column].agg(["sum", "count"]).to_numpy(float)
     if not len(events):
         return {"events": 0, "rate": np.nan, "low": np.nan, "high": np.nan}
-    draws = events[np.random.default_rng(0).integers(len(events), size=(1000, len(events)))].sum(axis=1)
+    draws = events[np.random.default_rng(0).integers(len(events), size=(1000, len(events)))].sum(
+        axis=1
+    )
     low, high = np.quantile(draws[:, 0] / draws[:, 1], [0.025, 0.975])
-    return {"events": len(events), "rate": events[:, 0].sum() / events[:, 1].sum(), "low": low, "high": high}
+    return {
+        "events": len(events),
+        "rate": events[:, 0].sum() / events[:, 1].sum(),
+        "low": low,
+        "high": high,
+    }

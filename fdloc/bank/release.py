@@ -50,10 +50,14 @@ def locate_all(
 ) -> list[tuple[list[float], float]] | None:
     """For each input, the frequencies that the release finds and the seconds that it takes. None if
     the release is not at hand."""
-    jobs = [(replace(recording, channels=(), lines={}), grid, repeats) for recording, grid in inputs]
+    jobs = [
+        (replace(recording, channels=(), lines={}), grid, repeats) for recording, grid in inputs
+    ]
     with tempfile.TemporaryDirectory() as folder:
         if not extract(Path(folder), "fdloc"):
             return None
         command = [sys.executable, "-c", _WORKER]
-        done = subprocess.run(command, input=pickle.dumps(jobs), capture_output=True, cwd=folder, check=True)
+        done = subprocess.run(
+            command, input=pickle.dumps(jobs), capture_output=True, cwd=folder, check=True
+        )
     return list(pickle.loads(done.stdout))

@@ -41,7 +41,9 @@ def source_against_others(
         table = amplitude_and_energy(system, source, frequency_hz)
         own, other = table.loc[source[1]], table.drop(source[1]).max()
         row = {"kind": source[0], "bus": source[1], "frequency_hz": frequency_hz}
-        row["other_is_machine"] = table["energy"].drop(source[1]).idxmax() in set(system.grid.machines["bus"])
+        row["other_is_machine"] = table["energy"].drop(source[1]).idxmax() in set(
+            system.grid.machines["bus"]
+        )
         rows.append(row | dict(own.add_prefix("source_")) | dict(other.add_prefix("other_")))
     return pd.DataFrame(rows)
 

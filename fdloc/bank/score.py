@@ -24,6 +24,9 @@ __all__ = ["LABELS", "OURS", "SETTINGS", "bank", "contest", "judge", "nonlinear"
 
 Row = dict[str, Any]
 COMPARED = ("all buses", "30% of buses", "30%, with currents")  # in which the rivals run too
+#: The columns of figures/accuracy_events.csv, which notebooks of the first release read.
+BRIEF = ["grid", "event", "seed", "pmus", "resonant", "device", "method", "truth", "first", "named"]
+BRIEF += ["found_hz", "found_kind", "right", "in_group", "exact", "confident", "confident_right"]
 ABLATED = ("30% of buses", "clock 1 s off")
 #: The fit without each of its ingredients. A huge chance makes a prior on energy say nothing.
 ABLATIONS = {
@@ -36,7 +39,12 @@ ABLATIONS = {
     "without PMU faults": Prior(faulty=0.0),
     "without further passes": Prior(passes=1),
 }
-WRONG_NETWORK = {"ieee39": "npcc140", "npcc140": "wecc179", "wecc179": "npcc140", "nordic44": "npcc140"}
+WRONG_NETWORK = {
+    "ieee39": "npcc140",
+    "npcc140": "wecc179",
+    "wecc179": "npcc140",
+    "nordic44": "npcc140",
+}
 
 
 def _row(analysis: Analysis, event: Event, case: Given, method: str) -> Row:
@@ -56,14 +64,22 @@ def _row(analysis: Analysis, event: Event, case: Given, method: str) -> Row:
 def _rows(event: Event, condition: str, strength: float, compare: bool = True) -> list[Row]:
     """The event under one condition: ours, and with ``compare`` its rivals and ablations."""
     name, sources = event.system.name, event.sources
-    other = load_system(WRONG_NETWORK.get(name, "ieee39")).grid if condition == "wrong network" else None
+    other = (
+        load_system(WRONG_NETWORK.get(name, "ieee39")).grid
+        if condition == "wrong network"
+        else None
+    )
     case = given(event, condition, other)
     try:
         analysis = Analysis(case.recording, case.grid)
     except InputError:  # no PMU has a namesake in the wrong network
         return []
     about = {"grid": name, "event": event.kind, "seed": event.seed, "pmus": condition}
-    about |= {"resonant": event.resonant, "device": " ".join(s.kind for s in sources), "strength": strength}
+    about |= {
+        "resonant": event.resonant,
+        "device": " ".join(s.kind for s in sources),
+        "strength": strength,
+    }
     about["true_hz"] = sources[0].frequency_hz if sources else np.nan
     about["has_pmu"] = any(source.bus in case.recording.frequency for source in sources)
     about["detected"] = bool(analysis.detections)
@@ -96,7 +112,9 @@ def _nonlinear(grid: str, kind: str, seed: int) -> list[Row]:
     return [row | {"difference": np.linalg.norm(linear - full) / np.linalg.norm(full)}]
 
 
-def in_parallel(work: Callable[..., list[Row]], jobs: Iterable[tuple], workers: int) -> pd.DataFrame:
+def in_parallel(
+    work: Callable[..., list[Row]], jobs: Iterable[tuple], workers: int
+) -> pd.DataFrame:
     """The rows of all jobs, in their order."""
     with ProcessPoolExecutor(max(workers, 1), get_context("spawn"), _one_thread) as pool:
         futures = [pool.submit(work, *job) for job in jobs]
@@ -109,7 +127,10 @@ def _one_thread() -> None:
 
 def bank(grids: Sequence[str], seeds: range, quiet_seeds: range, workers: int) -> pd.DataFrame:
     """A row for each event, condition and method. ``quiet_seeds`` give events with no source."""
-    jobs = [(grid, kind, seeds if kind in FORCED else quiet_seeds) for grid, kind in product(grids, FORCED + UNFORCED)]
+    jobs = [
+        (grid, kind, seeds if kind in FORCED else quiet_seeds)
+        for grid, kind in product(grids, FORCED + UNFORCED)
+    ]
     return in_parallel(_linear, jobs, workers)
 
 

@@ -57,6 +57,10 @@ def _initialised(name: str) -> Any:
         model = andes.load(path, addfile=dynamics, setup=False, no_output=True, default_config=True)
         if dynamics:  # ANDES's RAW reader takes every line to be on 100 MVA
             model.Line.Sn.v = [model.config.mva] * model.Line.n
+        if name == "nordic44":
+            # ANDES lacks this grid's stabilisers, without which one mode grows. This much machine
+            # damping stands in for them, and gives every mode the usual planning minimum of 5%.
+            model.GENROU.D.v = [4.0] * model.GENROU.n
         model.setup()
         model.Toggle.u.v[:] = 0
         model.TGOV1.VMIN.v[:] = 0  # some governors of the 14-bus case rest on this limit
@@ -181,7 +185,9 @@ class System:
         old, new = from_old[:, drives], from_new[:, drives]
         for frame in range(1, len(states)):
             before = frame - 1
-            driven[frame] = feedback.step(frame, c @ states[before] + d @ driven[before] + direct[before])
+            driven[frame] = feedback.step(
+                frame, c @ states[before] + d @ driven[before] + direct[before]
+            )
             states[frame] += step @ states[before] + old @ driven[before] + new @ driven[frame]
         inputs = inputs.copy()
         inputs[:, drives] += driven
@@ -259,7 +265,10 @@ def _turbine_gain(device: Any, at: int, jacobian: np.ndarray, constants: np.ndar
     first = len(jacobian) - device.system.dae.m  # of the algebraic variables
     own = [state.a[at] for state in device.states.values()]
     own += [first + variable.a[at] for variable in device.algebs.values()]
-    pencil = 2j * np.pi * TURBINE_HZ[:, None, None] * np.diag(constants[own]) - jacobian[np.ix_(own, own)]
+    pencil = (
+        2j * np.pi * TURBINE_HZ[:, None, None] * np.diag(constants[own])
+        - jacobian[np.ix_(own, own)]
+    )
     power, order = (own.index(first + variable.a[at]) for variable in (device.pout, device.paux))
     return abs(np.linalg.inv(pencil)[:, power, order])
 
@@ -325,7 +334,9 @@ def _machines(model: Any) -> pd.DataFrame:
         table |= {"bus": list(map(bus_label, device.bus.v)), "unit": "", "mva": device.Sn.v}
         table |= {"h_s": device.M.v / 2 * model.config.mva / device.Sn.v}
         table |= {} if classical else {"td0_s": device.Td10.v, "tq0_s": device.Tq10.v}
-        tables.append(pd.DataFrame(table | {"p_pu": device.p0.v, "q_pu": device.q0.v}, device.idx.v))
+        tables.append(
+            pd.DataFrame(table | {"p_pu": device.p0.v, "q_pu": device.q0.v}, device.idx.v)
+        )
     return pd.concat(tables).join(_regulators(model)).reset_index(drop=True)
 
 
@@ -338,6 +349,8 @@ def _regulators(model: Any) -> pd.DataFrame:
             constants = {}
             for constant in set(regulators.MODELS[name].split()) - {"_"}:
                 own = spellings.get(name, {}).get(constant, constant.upper())
-                constants[constant] = getattr(device, own if hasattr(device, own) else f"{own}1").v[at]
+                constants[constant] = getattr(device, own if hasattr(device, own) else f"{own}1").v[
+                    at
+                ]
             rows[machine] = regulators.regulator_columns(constants)
     return pd.DataFrame.from_dict(rows, "index")

@@ -55,7 +55,9 @@ class _Renderer(mistune.HTMLRenderer):
 def markdown(text: str) -> str:
     """HTML for Markdown with tables and formulas. HTML in the text stays text."""
     result = str(mistune.create_markdown(renderer=_Renderer(), plugins=["table", "math"])(text))
-    return result.replace("<table>", '<div class="wide"><table>').replace("</table>", "</table></div>")
+    return result.replace("<table>", '<div class="wide"><table>').replace(
+        "</table>", "</table></div>"
+    )
 
 
 def plain(text: object) -> str:
@@ -79,7 +81,9 @@ def image(base64_png: str, width: int | None = None, caption: str = "") -> str:
     """An embedded picture."""
     size = f' width="{int(width)}"' if width else ""
     below = f"<figcaption>{html.escape(caption)}</figcaption>" if caption else ""
-    return f'<figure><img alt="Figure"{size} src="data:image/png;base64,{base64_png}">{below}</figure>'
+    return (
+        f'<figure><img alt="Figure"{size} src="data:image/png;base64,{base64_png}">{below}</figure>'
+    )
 
 
 def folded(title: str, content: str, kind: str = "notes") -> str:

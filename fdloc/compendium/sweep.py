@@ -119,10 +119,14 @@ def _summary(sweep: Sweep, table: pd.DataFrame, metrics: list[str]) -> str:
     trials = table["point"].map({name: p.values.get("trials") for name, p in sweep.points.items()})
     for metric in metrics:
         values = table[metric].dropna().infer_objects()
-        is_bound = metric.endswith(("_low", "_high")) and f"{metric.rpartition('_')[0]}_rate" in metrics
+        is_bound = (
+            metric.endswith(("_low", "_high")) and f"{metric.rpartition('_')[0]}_rate" in metrics
+        )
         if values.empty or values.dtype.kind not in "bif" or is_bound:
             continue
-        is_rate = metric.endswith("_rate") and trials.dtype.kind == "i" and values.between(0, 1).all()
+        is_rate = (
+            metric.endswith("_rate") and trials.dtype.kind == "i" and values.between(0, 1).all()
+        )
         for draw in (heat_map, lines) if len(varied(table, grid)) > 1 else (lines,):
             png = style.render(draw(table, grid, metric, trials if is_rate else None).figure, "png")
             parts.append(page.image(base64.b64encode(png).decode(), 750))

@@ -126,7 +126,11 @@ def _expand(content: Any, folder: Path) -> Sweep:
         given = fixed | dict(zip(grid, combination, strict=True))
         passed, inputs, digests = dict(given), dict[str, bytes](), {}
         for name, value in (defaults | given).items():
-            if isinstance(value, str) and not declared[name].choices and (carried := carry(name, value)):
+            if (
+                isinstance(value, str)
+                and not declared[name].choices
+                and (carried := carry(name, value))
+            ):
                 passed[name], more, digests[name] = carried
                 inputs |= more
         passed |= {"output_dir": "."} if "output_dir" in declared else {}
@@ -153,13 +157,23 @@ def _sources_only(notebook: NotebookNode) -> NotebookNode:
 def _carry(name: str, value: str, folder: Path) -> tuple[str, dict[str, bytes], str] | None:
     """If a parameter names a file or folder: its path in the job, its files, and their digest."""
     places = [folder / os.path.expanduser(value), Path(value)] if value.strip(". /") else []
-    is_case = bool(re.fullmatch(r"case\d\w*", value))  # as load_grid has it: only a file hides a case
+    is_case = bool(
+        re.fullmatch(r"case\d\w*", value)
+    )  # as load_grid has it: only a file hides a case
     takes_folder = not (is_case or name.startswith(FILE_PARAMETERS)) or name in FOLDER_PARAMETERS
-    path = next((p for p in places if os.path.isfile(p) or (takes_folder and os.path.isdir(p))), None)
+    path = next(
+        (p for p in places if os.path.isfile(p) or (takes_folder and os.path.isdir(p))), None
+    )
     if path is None:
-        if name in FILE_PARAMETERS + FOLDER_PARAMETERS and value and not re.fullmatch(r"case\w+", value):
+        if (
+            name in FILE_PARAMETERS + FOLDER_PARAMETERS
+            and value
+            and not re.fullmatch(r"case\w+", value)
+        ):
             kind = "exist" if takes_folder else "exist as a file"
-            raise InputError(f"Parameter {name!r} names {value}, which does not {kind}. Correct it.")
+            raise InputError(
+                f"Parameter {name!r} names {value}, which does not {kind}. Correct it."
+            )
         return None
     members = sorted(path.rglob("*")) if path.is_dir() else [path]
     if path.suffix.lower() in (".cfg", ".dat"):  # a COMTRADE record is a pair of files

@@ -137,7 +137,7 @@ def _check(case: Case) -> None:
         twice = listing(numbers[numbers.duplicated()])
         raise InputError(f"{case.name} defines bus {twice} more than once. Keep one record.")
     used = {end for branch in case.branches for end in branch[:2]}
-    used |= {element[0] for element in (*case.loads, *case.shunts, *case.units)}
+    used |= {row[0] for row in (*case.loads, *case.shunts)} | {unit.bus for unit in case.units}
     if strangers := sorted(used - set(numbers)):
         raise InputError(
             f"{case.name} has elements at bus {listing(strangers)}, which it does not define. "

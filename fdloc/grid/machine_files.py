@@ -130,9 +130,15 @@ def _read_dyr(text: str, path: Path) -> pd.DataFrame:
                 constants = _constants(values, _MODELS[model])
                 rows.append({"bus": bus, "unit": unit, "kind": "synchronous", **constants})
             elif model in regulators.MODELS:
-                positions = {name: at for at, name in enumerate(regulators.MODELS[model].split()) if name != "_"}
+                positions = {
+                    name: at
+                    for at, name in enumerate(regulators.MODELS[model].split())
+                    if name != "_"
+                }
                 with suppress(ValueError):  # then a typical regulator serves
-                    of_regulator[bus, unit] = regulators.regulator_columns(_constants(values, positions))
+                    of_regulator[bus, unit] = regulators.regulator_columns(
+                        _constants(values, positions)
+                    )
             elif _CONVERTER.match(model):
                 rows.append({"bus": bus, "unit": unit, "kind": "converter"})
             elif model.startswith("GEN"):

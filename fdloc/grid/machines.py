@@ -124,4 +124,9 @@ def _on_system_base(
         remarks["No inertia constant, so the locator assumes a typical one"].append(unit["bus"])
     reactances = {f"{x}_pu": (row[x] + unit["x_step_up"]) * base_mva / mva for x in REACTANCES}
     dynamics = {name: row[name] for name in DYNAMICS}
-    return _identity(unit) | {"mva": mva, "h_s": row["h_s"] if row["h_s"] > 0 else np.nan} | reactances | dynamics
+    return (
+        _identity(unit)
+        | {"mva": mva, "h_s": row["h_s"] if row["h_s"] > 0 else np.nan}
+        | reactances
+        | dynamics
+    )

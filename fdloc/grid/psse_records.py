@@ -164,7 +164,8 @@ class RawFile:
             raise ValueError(f"it has system-wide data, which revision {self.revision} has not")
         if "system-wide" in order and not _has_system_data(lines):
             order.pop(0)
-        sections, stream = defaultdict(list), _Stream(lines)
+        sections: dict[str, list] = defaultdict(list)
+        stream = _Stream(lines)
         for line in stream:
             if line.cells[0].upper() == "Q" or not order:
                 return sections
@@ -259,7 +260,7 @@ def _revision(header: Line, lines: list[Line], name: str) -> tuple[int, bool]:
     Up to revision 30 a bus has its shunt before its voltage, whose magnitude is then the ninth
     field, after a whole zone number. A file that states nothing is told by that.
     """
-    buses = []
+    buses: list = []
     for line in lines:
         if line.cells[0] == "0" and buses:
             break

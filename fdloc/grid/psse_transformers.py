@@ -43,7 +43,7 @@ def add_transformers(case: Case, raw: RawFile) -> None:
         magnetising = _magnetising(head, impedances, records[0], base_kv, case.base_mva)
         circuit = head.text("ckt", "1")
         if len(windings) == 2:
-            branch = _between(*windings, pairs[0] * windings[0].factor, circuit)
+            branch = _between(windings[0], windings[1], pairs[0] * windings[0].factor, circuit)
             case.branches.append(branch._replace(from_shunt=magnetising * branch.tap**2))
             continue
         # The star equivalent of the impedances between windings 1-2, 2-3 and 3-1.

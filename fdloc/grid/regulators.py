@@ -11,7 +11,17 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-_NEUTRAL = {"tr": 0.0, "ka": np.nan, "ta": 0.0, "tb": 0.0, "tc": 0.0, "ke": 1.0, "te": 0.0, "kf": 0.0, "tf": 0.0}
+_NEUTRAL = {
+    "tr": 0.0,
+    "ka": np.nan,
+    "ta": 0.0,
+    "tb": 0.0,
+    "tc": 0.0,
+    "ke": 1.0,
+    "te": 0.0,
+    "kf": 0.0,
+    "tf": 0.0,
+}
 COLUMNS = [f"regulator_{name}" for name in _NEUTRAL]
 _DC = "tr ka ta tb tc _ _ ke te kf tf"
 #: The constants of each PSS/E model, in the order of its DYR record. "ratio" is tc / tb.

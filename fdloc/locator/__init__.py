@@ -119,7 +119,8 @@ class Analysis:
         backwards = is_reversed(self.signals.channels, self.grid)
         channels = self.signals.channels
         for reason, chosen in {
-            "have no branch or base kV in the network": self.signals.of("p") & (channels["branch"] < 0),
+            "have no branch or base kV in the network": self.signals.of("p")
+            & (channels["branch"] < 0),
             "run against the model's flow (reversed polarity?)": backwards,
         }.items():
             if chosen.any():
@@ -171,7 +172,9 @@ class Analysis:
     def _method(self, method: str | None) -> str:
         """The method to use, if the inputs allow it."""
         has_currents = self.signals.of("p").any()
-        method = method or (OURS if self.grid else "energy_flow" if has_currents else "proposition1")
+        method = method or (
+            OURS if self.grid else "energy_flow" if has_currents else "proposition1"
+        )
         require_choice("method", method, (*METHODS, *ALIASES))
         if self.grid is None and method not in WITHOUT_GRID:
             raise InputError(f"The method {method} needs a network. Give one (grid=, --network).")
@@ -188,11 +191,15 @@ class Analysis:
         tables = [measured_lines(found.main.phasors, base_mva, notes) for found in self.detections]
         if not any(map(len, tables)):
             return tables
-        strongest = max(filter(len, tables), key=lambda lines: np.hypot(abs(lines["p"]), abs(lines["q"])).max())
+        strongest = max(
+            filter(len, tables), key=lambda lines: np.hypot(abs(lines["p"]), abs(lines["q"])).max()
+        )
         found = polarity.check(strongest, notes)
         return [polarity.corrected(lines, found) for lines in tables]
 
-    def _located(self, detection: Detection, lines: pd.DataFrame, method: str, notes: list[str]) -> Oscillation:
+    def _located(
+        self, detection: Detection, lines: pd.DataFrame, method: str, notes: list[str]
+    ) -> Oscillation:
         grid, main = self.grid, detection.main
         if detection.glitch_hz or not main.phasors.of("angle").any():
             verdict = Verdict()

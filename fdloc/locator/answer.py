@@ -76,7 +76,9 @@ def describe(
     flows, episodes = _flows(lines, 2 * typical), [window(*pair) for pair in detection.episodes()]
     return Oscillation(
         frequency_hz=round(detection.glitch_hz or main.frequency_hz, 4),
-        sources=[Source(**asdict(candidate(named.bus)) | asdict(named)) for named in verdict.sources],
+        sources=[
+            Source(**asdict(candidate(named.bus)) | asdict(named)) for named in verdict.sources
+        ],
         ranking=[candidate(bus) for bus in verdict.scores.index[:RANKED]],
         confident=bool(verdict.sources) and not doubts,
         doubts=doubts,
@@ -85,10 +87,15 @@ def describe(
         start_s=episodes[0]["start_s"],
         end_s=episodes[-1]["end_s"],
         harmonics_hz=sorted(round(s.order * main.frequency_hz, 4) for s in detection.harmonics),
-        track=[{"frequency_hz": round(s.frequency_hz, 4)} | window(s.first, s.last) for s in detection.track],
+        track=[
+            {"frequency_hz": round(s.frequency_hz, 4)} | window(s.first, s.last)
+            for s in detection.track
+        ],
         episodes=episodes,
         flows=flows,
-        voltage_percent=_rounded(200 * typical * abs(magnitudes.values).max()) if len(magnitudes.values) else None,
+        voltage_percent=_rounded(200 * typical * abs(magnitudes.values).max())
+        if len(magnitudes.values)
+        else None,
         p_mw=max((flow.p_mw for flow in flows if flow.p_mw is not None), default=None),
         q_mvar=max((flow.q_mvar for flow in flows if flow.q_mvar is not None), default=None),
         peak_factor=round(peak / typical, 2),
@@ -118,7 +125,9 @@ def in_order(oscillations: list[Oscillation]) -> list[Oscillation]:
 
     def is_minor(one: Oscillation) -> bool:
         is_tiny = one.amplitude_hz < MINOR_HZ and (one.voltage_percent or 0) < MINOR_PERCENT
-        is_dwarfed = all(size(one) <= MINOR_SHARE * max(map(size, real), default=0) for size in (_size, mva))
+        is_dwarfed = all(
+            size(one) <= MINOR_SHARE * max(map(size, real), default=0) for size in (_size, mva)
+        )
         return is_dwarfed or (is_tiny and mva(one) < MINOR_MVA)
 
     marked = [replace(one, minor=is_minor(one)) for one in oscillations]

@@ -1,4 +1,4 @@
-"""Two steps from the paper's methods towards the Bayesian fit. Both can name a bus without a PMU."""
+"""Two rungs between the paper's methods and the Bayesian fit. Both can name a bus without a PMU."""
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,9 @@ def rotor_energy(stretch: Stretch, grid: Grid) -> pd.Series:
     left, size, right = np.linalg.svd(model.matrix[rows], full_matrices=False)
     common = angles.values.mean()  # which the rotors share, and which carries no energy
     gains = size / (size**2 + (RIDGE * size[0]) ** 2)
-    rotor = common + right.T @ (gains * (left.T @ (angles.values - common * model.matrix[rows].sum(axis=1))))
+    rotor = common + right.T @ (
+        gains * (left.T @ (angles.values - common * model.matrix[rows].sum(axis=1)))
+    )
     terminal = model.matrix[grid.bus_table.index.get_indexer(model.machines)] @ rotor
     return pd.Series(model.machine_b * np.imag(rotor * terminal.conj()), model.machines)
 

@@ -46,7 +46,9 @@ def place(signals: Signals, grid: Grid) -> tuple[Signals, pd.DataFrame]:
             scales[at] = 3**0.5 * base_kv / grid.base_mva / 1e3
             scales[at], branch = (scales[at], branch) if scales[at] > 0 else (1.0, (-1, -1))
         unit = "pu" if scales[at] != 1 else channel.unit
-        rows.append((labels[channel.bus], labels[channel.to_bus] or channel.to_bus, unit, node, *branch))
+        rows.append(
+            (labels[channel.bus], labels[channel.to_bus] or channel.to_bus, unit, node, *branch)
+        )
     columns = ["bus", "to_bus", "unit", "node", "branch", "side"]
     table = channels.assign(**pd.DataFrame(rows, columns=columns))
     table["steady"] *= scales
@@ -60,7 +62,9 @@ def is_reversed(channels: pd.DataFrame, grid: Grid) -> np.ndarray:
 
     A current with the wrong polarity would look just like a source at its bus.
     """
-    p, q = (((channels["quantity"] == name) & (channels["branch"] >= 0)).to_numpy() for name in "pq")
+    p, q = (
+        ((channels["quantity"] == name) & (channels["branch"] >= 0)).to_numpy() for name in "pq"
+    )
     branch, side = channels.loc[p, ["branch", "side"]].to_numpy(int).T
     ends = grid.voltage()[grid.ends[branch]]
     current = (grid.branch_admittances()[branch, side] * ends).sum(axis=1)

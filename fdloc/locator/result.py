@@ -109,7 +109,8 @@ class Oscillation:
             found = f"buses {listing(self.sources[0].group, 6)} tie for the largest swing"
         elif self.outside:
             found = f"source outside the observed area, beyond line {listing(self.outside, 4)}"
-        return f"{self.frequency_hz:.3f} Hz: {found}. {'Confident' if self.confident else 'Not confident'}."
+        confidence = "Confident" if self.confident else "Not confident"
+        return f"{self.frequency_hz:.3f} Hz: {found}. {confidence}."
 
     def size(self) -> str:
         """When it lasted, and how large it was."""
@@ -120,8 +121,11 @@ class Oscillation:
         )
         swings = ", ".join(f"{float(f'{x:.3g}'):g}{unit}" for x, unit in parts if x is not None)
         times = f", in {len(self.episodes)} episodes" * (len(self.episodes) > 1)
-        peak = f" At its height it was {self.peak_factor:.1f} times that." * (self.peak_factor > 1.25)
-        return f"From {self.start_s:.0f} s to {self.end_s:.0f} s{times}. Largest swings, peak to peak: {swings}.{peak}"
+        peak = f" At its height it was {self.peak_factor:.1f} times that." * (
+            self.peak_factor > 1.25
+        )
+        when = f"From {self.start_s:.0f} s to {self.end_s:.0f} s{times}"
+        return f"{when}. Largest swings, peak to peak: {swings}.{peak}"
 
     def sentences(self) -> list[str]:
         """The answer, then what qualifies it."""

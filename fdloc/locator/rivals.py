@@ -88,13 +88,13 @@ def energy_flow(stretch: Stretch, grid: Grid) -> pd.Series:
     sent = np.where(known, sent, -sent[:, ::-1])
     touched = known.any(axis=1)
     total = np.bincount(ends[touched].ravel(), sent[touched].ravel(), count)
-    credited = _nearest_device(grid, ~touched)
+    credited = _nearest_device(grid, np.logical_not(touched))
     by_node = pd.Series(total).groupby(credited).sum()
     return grid.bus_table["node"].map(by_node[np.unique(credited[ends[touched]])]).dropna()
 
 
 def _nearest_device(grid: Grid, is_open: np.ndarray) -> np.ndarray:
-    """For each node, the nearest with a machine, load or converter over the open branches; or -1."""
+    """For each node, the nearest with a machine, load or converter by open branches; or -1."""
     nodes = grid.nodes
     has_device = (nodes["load_p_pu"] != 0) | nodes["converter"] | nodes["hvdc"]
     devices = np.union1d(np.flatnonzero(has_device), grid.machines["node"])

@@ -44,7 +44,11 @@ def proposition_survey(grids: Sequence[Grid]) -> pd.DataFrame:
             | {"machines": len(table), "failures": int((~table["holds"]).sum())}
             | {"first_margin": margin.iloc[0], "median_margin": margin.median()}
             | {"least_margin": margin.min(), "weighted_form_proved": weights is not None}
-            | {"weights_spread": np.nan if weights is None else round(weights.max() / weights.min() - 1, 9)}
+            | {
+                "weights_spread": np.nan
+                if weights is None
+                else round(weights.max() / weights.min() - 1, 9)
+            }
         )
     return pd.DataFrame(rows)
 
@@ -95,10 +99,12 @@ def under_other_rules(trials: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def sensitivity(experiment: Experiment, errors: Errors, seeds: range) -> pd.DataFrame:
-    """The success of TLS as each open choice is changed in turn: a row for each choice and option."""
+    """The success of TLS as each open choice is changed in turn: a row for each option."""
     grid, formulas = experiment.divider.grid, list(experiment.formulas)
     trials = experiment.trials(errors, seeds)
-    outcomes = {("rule", name): (right, trials) for name, right in under_other_rules(trials).items()}
+    outcomes = {
+        ("rule", name): (right, trials) for name, right in under_other_rules(trials).items()
+    }
 
     def tried(choice: str, option: str, changed: Experiment, with_errors: Errors = errors) -> None:
         other = changed.trials(with_errors, seeds)
@@ -109,11 +115,22 @@ def sensitivity(experiment: Experiment, errors: Errors, seeds: range) -> pd.Data
         tried("ramp", f"{factor:g} times as steep", replace(experiment, formulas=scaled))
     for reactance in ("transient_d", "synchronous"):
         with suppress(InputError):  # a machine table need not have them
-            tried("reactance", reactance, replace(experiment, divider=divider(grid, reactance=reactance)))
+            tried(
+                "reactance",
+                reactance,
+                replace(experiment, divider=divider(grid, reactance=reactance)),
+            )
     tried("susceptance", "series", replace(experiment, divider=divider(grid, susceptance="series")))
     for spread, kind in product(("sd", "variance"), ("additive", "relative")):
-        tried("reading", f"{spread}, {kind}", experiment, replace(errors, spread=spread, error_kind=kind))
+        tried(
+            "reading",
+            f"{spread}, {kind}",
+            experiment,
+            replace(errors, spread=spread, error_kind=kind),
+        )
     return pd.DataFrame(
-        {"choice": choice, "option": option} | rate(right) | {"typical_error": table["typical_error"].median()}
+        {"choice": choice, "option": option}
+        | rate(right)
+        | {"typical_error": table["typical_error"].median()}
         for (choice, option), (right, table) in outcomes.items()
     )

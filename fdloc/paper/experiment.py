@@ -159,7 +159,8 @@ class Experiment:
                         "strongest": size[is_source].min() > size[~is_source].max(initial=0),
                         "strongest_raw": raw[is_source].min() > raw[~is_source].max(initial=0),
                         "error": np.linalg.norm(found.rotor - truth) / np.linalg.norm(truth),
-                        "typical_error": np.median(np.linalg.norm(found.rotor - truth, axis=0)) / typical,
+                        "typical_error": np.median(np.linalg.norm(found.rotor - truth, axis=0))
+                        / typical,
                         "weakest_source": size[is_source].min() / (size.max() or 1),
                         "largest_other": size[~is_source].max(initial=0) / (size.max() or 1),
                         "nongeneric": found.nongeneric,

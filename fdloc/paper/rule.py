@@ -32,7 +32,9 @@ def floor_of_fit(matrix: np.ndarray, samples: np.ndarray) -> np.ndarray:
     return np.sqrt(variance * (inverse**2).sum(axis=1))
 
 
-def name_sources(rotor: np.ndarray, rate_hz: float = 0.0, floor: np.ndarray | float = 0.0) -> np.ndarray:
+def name_sources(
+    rotor: np.ndarray, rate_hz: float = 0.0, floor: np.ndarray | float = 0.0
+) -> np.ndarray:
     """Which machines are sources, from machines x samples. It is not told how many there are.
 
     The noise is white and a waveform is not, so the median of a machine's spectrum gives its noise,

@@ -57,9 +57,15 @@ def signals(recording: Recording, result: Result) -> Plot:
         middle = values.iloc[max(len(values) // 2 - 10_000, 0) :].to_numpy()[:20_000]
         size[:] = band_passed(middle, rate_hz, frequency_hz, 2 * rate_hz / len(middle)).std(axis=0)
     shown = size.nlargest(3).index
-    table = _thinned(values[shown].add_prefix("bus_").assign(least=values.min(axis=1), greatest=values.max(axis=1)))
+    table = _thinned(
+        values[shown]
+        .add_prefix("bus_")
+        .assign(least=values.min(axis=1), greatest=values.max(axis=1))
+    )
     with canvas(PAGE_IN, 2.3) as (figure, ax):
-        ax.fill_between(table.index, table.least, table.greatest, color="#dcdcdc", lw=0, label="All buses")
+        ax.fill_between(
+            table.index, table.least, table.greatest, color="#dcdcdc", lw=0, label="All buses"
+        )
         for at, (bus, dash) in enumerate(zip(shown, ("-", *DASHES), strict=False)):
             ax.plot(table[f"bus_{bus}"], ls=dash, lw=0.6, label=f"Bus {short(bus)}", zorder=5 - at)
         for oscillation in result.oscillations[:1]:
@@ -77,9 +83,13 @@ def spectrum(recording: Recording, result: Result) -> Plot:
     values, name, unit = _what_swings(recording, result)
     slowest_hz = min((oscillation.frequency_hz for oscillation in result.main), default=1.0)
     size = min(len(values), round(max(40, 25 / slowest_hz) * recording.rate_hz))
-    spectra = [welch(centred(x.to_numpy()), recording.rate_hz, nperseg=size) for _, x in values.items()]
+    spectra = [
+        welch(centred(x.to_numpy()), recording.rate_hz, nperseg=size) for _, x in values.items()
+    ]
     density = np.sqrt([power for _, power in spectra]).clip(1e-9)
-    table = pd.DataFrame({"largest": density.max(axis=0), "median": np.median(density, axis=0)}, spectra[0][0])
+    table = pd.DataFrame(
+        {"largest": density.max(axis=0), "median": np.median(density, axis=0)}, spectra[0][0]
+    )
     table = table.rename_axis("frequency_hz").iloc[2:]
     with canvas(PAGE_IN, 2.1) as (figure, ax):
         ax.plot(table["largest"], label="Largest bus")
@@ -114,10 +124,20 @@ def line_courses(table: pd.DataFrame, label: str) -> Plot:
 def _draw_flows(ax: Any, shown: network.View, oscillation: Oscillation) -> None:
     """An arrow along each measured line that carries much energy."""
     where = shown.buses.set_index("bus")[["x", "y"]]
-    drawn = [f for f in oscillation.flows if abs(f.energy) > 0.15 and {f.bus, f.to_bus} <= set(where.index)]
+    drawn = [
+        f
+        for f in oscillation.flows
+        if abs(f.energy) > 0.15 and {f.bus, f.to_bus} <= set(where.index)
+    ]
     for flow in drawn:
         tail, head = where.loc[[flow.bus, flow.to_bus]].to_numpy()[:: 1 if flow.energy > 0 else -1]
-        style = {"arrowstyle": "-|>", "color": COLOURS[2], "lw": 0.6 + 2 * abs(flow.energy), "shrinkA": 5, "shrinkB": 5}
+        style = {
+            "arrowstyle": "-|>",
+            "color": COLOURS[2],
+            "lw": 0.6 + 2 * abs(flow.energy),
+            "shrinkA": 5,
+            "shrinkB": 5,
+        }
         ax.annotate("", head, tail, arrowprops=style)
     if drawn:
         ax.plot([], [], ">-", color=COLOURS[2], label="Measured energy")
@@ -134,7 +154,9 @@ def network_map(grid: Grid, oscillation: Oscillation, recording: Recording) -> P
     table["has_pmu"] = table["bus"].isin({grid.find(bus) for bus in recording.frequency})
     with canvas(PAGE_IN, 4) as (figure, ax):
         network.draw_branches(ax, shown)
-        ax.scatter(table["x"], table["y"], 900 * table["score"].clip(0), COLOURS[4], alpha=0.45, lw=0)
+        ax.scatter(
+            table["x"], table["y"], 900 * table["score"].clip(0), COLOURS[4], alpha=0.45, lw=0
+        )
         for machine, marker, name in ((True, "o", "Machine"), (False, "s", "Other bus")):
             for pmu, fill in ((True, COLOURS[0]), (False, "w")):
                 part = table[(table["has_machine"] == machine) & (table["has_pmu"] == pmu)]

@@ -10,7 +10,7 @@ import pandas as pd
 from fdloc.paper.experiment import Experiment
 from fdloc.paper.proposition import dominant, rank_by_magnitude
 from fdloc.plots import network
-from fdloc.plots.style import COLOURS, DASHES, GREY, Plot, canvas, legend_above
+from fdloc.plots.style import COLOURS, COLUMN_IN, DASHES, GREY, Plot, canvas, legend_above
 
 ROTOR_LABEL = "Rotor speed deviation (a.u.)"
 #: The second source is green, as the paper's text has it for bus 8 of Figure 4a.
@@ -40,8 +40,13 @@ def bus_frequencies(
     shown = [label for bus in buses if (label := grid.find(bus))]
     table = frequency[list(dict.fromkeys([*sources, *shown]))]
     numbers = table.add_prefix("bus_")
-    layout = {"nrows": 1 + mark, "sharex": True, "squeeze": False, "height_ratios": [3, 2][: 1 + mark]}
-    with canvas(height_in=2.4 + 1.3 * mark, **layout) as (figure, axes):
+    layout = {
+        "nrows": 1 + mark,
+        "sharex": True,
+        "squeeze": False,
+        "height_ratios": [3, 2][: 1 + mark],
+    }
+    with canvas(COLUMN_IN, 2.4 + 1.3 * mark, **layout) as (figure, axes):
         top, bottom = axes[0, 0], axes[-1, 0]
         traces(top, table, sources, width=0.8)
         top.set(ylabel="Bus frequency deviation (a.u.)")
@@ -55,13 +60,15 @@ def bus_frequencies(
             bottom.fill_between(lead.index, lead.clip(upper=0), color=COLOURS[1], alpha=0.5, lw=0)
             bottom.axhline(0, color=GREY, lw=0.5)
             bottom.set(xlabel="Time (s)", ylabel="Lead (a.u.)")
-            bottom.set_title("Smallest source less largest other bus; shaded: misleading", loc="left", size=7)
+            bottom.set_title(
+                "Smallest source less largest other bus; shaded: misleading", loc="left", size=7
+            )
             top.set_xlabel("")
     return Plot(figure, numbers.reset_index())
 
 
 def swing_map(experiment: Experiment, frequency: pd.DataFrame) -> Plot:
-    """The network, with each bus coloured by its root mean square swing, as a share of the largest."""
+    """The network, with each bus coloured by its root mean square swing over the largest."""
     grid, sources = experiment.divider.grid, experiment.source_buses
     swing = rank_by_magnitude(frequency)
     view = network.view(grid, sources, most=60)
@@ -71,7 +78,18 @@ def swing_map(experiment: Experiment, frequency: pd.DataFrame) -> Plot:
         network.draw_branches(ax, view)
         for is_machine, marker, name in ((True, "o", "Machine"), (False, "s", "Other bus")):
             part = table[table["has_machine"] == is_machine]
-            dots = ax.scatter(part["x"], part["y"], 45, part["share"], marker, "cividis", vmin=0, vmax=1, ec="k", lw=0.4)
+            dots = ax.scatter(
+                part["x"],
+                part["y"],
+                45,
+                part["share"],
+                marker,
+                "cividis",
+                vmin=0,
+                vmax=1,
+                ec="k",
+                lw=0.4,
+            )
             ax.plot([], [], marker, mfc="w", mec="k", mew=0.5, ms=5, label=name)
         network.mark_sources(ax, table[table["source"]], "Source")
         network.label_buses(ax, view)

@@ -103,7 +103,9 @@ def resonance(table: pd.DataFrame, modes_hz: Iterable[float] = ()) -> Plot:
             band = {"transform": ax.get_xaxis_transform(), "color": "#e4e4e4", "lw": 0}
             ax.fill_between(x, 0, 1, other > own, label="Misleading", **band)
             ticks = {"transform": ax.get_xaxis_transform(), "ms": 4, "clip_on": False}
-            ax.plot(marks := list(modes_hz), np.ones(len(marks)), "kv", label="Natural mode", **ticks)
+            ax.plot(
+                marks := list(modes_hz), np.ones(len(marks)), "kv", label="Natural mode", **ticks
+            )
             ax.set_ylabel(label)
         axes[1].set_xlabel("Forcing frequency (Hz)")
         legend_above(figure, axes[0], 2)
@@ -141,7 +143,9 @@ def scoreboard(table: pd.DataFrame, labels: dict[str, str]) -> Plot:
     return Plot(figure, table[["case", "delays", "method", "truth", "first", "right"]])
 
 
-def curves(table: pd.DataFrame, x: str, series: str, x_label: str, y_label: str, diagonal: bool = False) -> Plot:
+def curves(
+    table: pd.DataFrame, x: str, series: str, x_label: str, y_label: str, diagonal: bool = False
+) -> Plot:
     """Rates with their intervals against a number: on a logarithmic axis, or with the ``diagonal``
     on which a stated probability in percent would be exact."""
     with canvas() as (figure, ax):

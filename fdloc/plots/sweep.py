@@ -17,7 +17,9 @@ def varied(table: pd.DataFrame, grid: Sequence[str]) -> list[str]:
     return [name for name in names if name != "seed"] or names
 
 
-def _cells(table: pd.DataFrame, by: list[str], metric: str, trials: pd.Series | None) -> pd.DataFrame:
+def _cells(
+    table: pd.DataFrame, by: list[str], metric: str, trials: pd.Series | None
+) -> pd.DataFrame:
     """The metric's mean for each value of the parameters, with its interval if it is a rate.
 
     The interval is that of all the cell's ``trials`` together.
@@ -36,7 +38,9 @@ def _cells(table: pd.DataFrame, by: list[str], metric: str, trials: pd.Series | 
     return pd.DataFrame(rows)
 
 
-def lines(table: pd.DataFrame, grid: Sequence[str], metric: str, trials: pd.Series | None = None) -> Plot:
+def lines(
+    table: pd.DataFrame, grid: Sequence[str], metric: str, trials: pd.Series | None = None
+) -> Plot:
     """A metric against the first swept parameter, with a line for each value of the second."""
     x, *rest = varied(table, grid)[:2]
     cells = _cells(table, [x, *rest], metric, trials)
@@ -46,8 +50,19 @@ def lines(table: pd.DataFrame, grid: Sequence[str], metric: str, trials: pd.Seri
         for (name, part), marker in zip(groups, cycle(MARKERS), strict=False):
             part = part.sort_values(x) if is_number else part
             spread = None if trials is None else abs(part[["low", "high"]].T - part["value"])
-            ax.errorbar(part[x], part["value"], spread, marker=marker, elinewidth=0.6, capsize=2, label=f"{name}")
-        for axis, values in ((ax.xaxis, cells[x] if is_number else None), (ax.yaxis, cells["value"])):
+            ax.errorbar(
+                part[x],
+                part["value"],
+                spread,
+                marker=marker,
+                elinewidth=0.6,
+                capsize=2,
+                label=f"{name}",
+            )
+        for axis, values in (
+            (ax.xaxis, cells[x] if is_number else None),
+            (ax.yaxis, cells["value"]),
+        ):
             if values is not None and 0 < 50 * values.min() < values.max():
                 log_axis(axis)
         ax.set(xlabel=x, ylabel=metric + ", with 95% interval" * (trials is not None))
@@ -56,13 +71,18 @@ def lines(table: pd.DataFrame, grid: Sequence[str], metric: str, trials: pd.Seri
     return Plot(figure, cells)
 
 
-def heat_map(table: pd.DataFrame, grid: Sequence[str], metric: str, trials: pd.Series | None = None) -> Plot:
+def heat_map(
+    table: pd.DataFrame, grid: Sequence[str], metric: str, trials: pd.Series | None = None
+) -> Plot:
     """A metric over the first two swept parameters, with its values if they fit in the cells."""
     x, y = varied(table, grid)[:2]
     cells = _cells(table, [x, y], metric, trials)
     values = cells.pivot(index=y, columns=x, values="value")
     low, high = (0, 1) if trials is not None else (cells["value"].min(), cells["value"].max())
-    with canvas(min(2.2 + 0.6 * values.shape[1], 8), min(1.1 + 0.4 * len(values), 8)) as (figure, ax):
+    with canvas(min(2.2 + 0.6 * values.shape[1], 8), min(1.1 + 0.4 * len(values), 8)) as (
+        figure,
+        ax,
+    ):
         image = ax.imshow(values, "cividis", vmin=low, vmax=high, origin="lower", aspect="auto")
         for cell in cells.to_dict("records") if max(values.shape) <= 12 else []:
             text = f"{cell['value']:.3g}"
@@ -72,7 +92,9 @@ def heat_map(table: pd.DataFrame, grid: Sequence[str], metric: str, trials: pd.S
             ax.text(*where, text, ha="center", va="center", size=6, color=ink)
         for axis, labels in ((ax.xaxis, values.columns), (ax.yaxis, values.index)):
             step = len(labels) // 20 + 1
-            axis.set_ticks(range(0, len(labels), step), [str(label)[:16] for label in labels[::step]])
+            axis.set_ticks(
+                range(0, len(labels), step), [str(label)[:16] for label in labels[::step]]
+            )
         ax.set(xlabel=x, ylabel=y, title=metric + ", with 95% interval" * (trials is not None))
         figure.colorbar(image)
     return Plot(figure, cells)

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -66,9 +67,7 @@ def paired(signals: list[Signal], signal: str) -> list[Phasor]:
         if len(names) == 2 and groups[names[0]].keys() != groups[names[1]].keys():
             groups[names[0]] |= groups.pop(names[1])
     return [
-        Phasor(
-            parts.get("m", parts.get("a"))[0], *(parts[p][1] if p in parts else None for p in "ma")
-        )  # type: ignore[index]
+        Phasor(parts[max(parts)][0], *(parts[p][1] if p in parts else None for p in "ma"))
         for parts in groups.values()
     ]
 
@@ -85,7 +84,7 @@ def bus_voltages(voltages: list[Phasor], notes: list[str]) -> dict[str, Phasor]:
 
 def currents(
     measured: list[Phasor], voltages: list[Phasor], of_bus: dict[str, Phasor]
-) -> tuple[dict[tuple[str, ...], np.ndarray], dict[tuple[str, ...], Line]]:
+) -> tuple[dict[Any, np.ndarray], dict[Any, Line]]:
     """Complex currents out of their buses, by (bus, far bus, circuit, unit); and their `Line`s."""
     own = {(v.channel.bus, key(v.channel.device)): v for v in sorted(voltages, key=Phasor.merit)}
     values, lines = {}, {}

@@ -84,12 +84,11 @@ def _completed_by_partners(readings: list[Reading], samples: list[np.ndarray]) -
             claims = readings[at].claims
             if "signal" not in claims and len(signals) == 1:
                 settle(at, "phasor partner", signal=str(next(iter(signals))))
-            elif claims.keys() == {"signal", "part"} and claims["part"] == "angle":
+            elif claims == {"signal": claims.get("signal"), "part": "angle"} and any(
+                readings[o].claims == {"signal": claims["signal"], "phase": "b"} for o in group
+            ):
                 # Beside "vb" and "vc", which have no other meaning, "va" is phase A.
-                if any(
-                    readings[o].claims == {"signal": claims["signal"], "phase": "b"} for o in group
-                ):
-                    settle(at, "other phases", part="magnitude", phase="a")
+                settle(at, "other phases", part="magnitude", phase="a")
     for group in _groups(key(reading.station) for reading in readings):
         group = list(filter(is_phasor, group))
         unknown = [at for at in group if "signal" not in readings[at].claims]

@@ -206,8 +206,8 @@ def _export(
     for i in sorted(set(kept) & set(junk)):
         name = layout.headings[i].name
         notes.append(f"Text in channel {name}, such as {junk[i][:20]!r}, counts as missing.")
-    found = [_channel_heading(layout.headings[i], i) for i in kept]
-    return Export("table", seconds, found, [values[i][:filled] for i in kept])
+    headings = [_channel_heading(layout.headings[i], i) for i in kept]
+    return Export("table", seconds, headings, [values[i][:filled] for i in kept])
 
 
 def _seconds(

@@ -76,11 +76,11 @@ def _best(phases: dict[str, Parts], notes: list[str]) -> list[Signal]:
     if "" in phases and len(phases) == 2 and not set.intersection(*map(set, phases.values())):
         phases = {max(phases): phases[""] | phases[max(phases)]}  # only one part names its phase
     three = [_complex(phases.get(phase, {})) for phase in "abc"]
-    if "+" not in phases and all(values is not None for values in three):
-        if formed := _sequence(*three):  # type: ignore[arg-type]
-            notes.append(f"The positive sequence was formed from three phases ({formed[1]}).")
-            parts = {letter: (replace(c, device=c.phasor), x) for letter, (c, x) in phases["a"].items()}
-            return _polar(formed[0], parts, "+")
+    has_three = "+" not in phases and all(values is not None for values in three)
+    if has_three and (formed := _sequence(*three)):  # type: ignore[arg-type]
+        notes.append(f"The positive sequence was formed from three phases ({formed[1]}).")
+        parts = {letter: (replace(c, device=c.phasor), x) for letter, (c, x) in phases["a"].items()}
+        return _polar(formed[0], parts, "+")
     phase = next(phase for phase in ("+", "", "a", "b", "c", "-") if phase in phases)
     for channel, _ in (s for other in phases.keys() - {phase} for s in phases[other].values()):
         channel.leave_out("another phase of the same phasor is used", unclear=False)

@@ -64,7 +64,7 @@ def test_bad_values_are_named(name, given):
 @pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)
 def test_each_notebook_is_executed_and_has_one_cell_of_valid_literals(path):
     cells = [cell for cell in read_notebook(path).cells if cell.cell_type == "code"]
-    (cell,) = (cell for cell in cells if cell.metadata.get("tags"))
+    (cell,) = (cell for cell in cells if "parameters" in cell.metadata.get("tags", []))
     declared = parameters.declared(cell.source)
     assert all(parameters.checked(n, p.default, declared) == p.default for n, p in declared.items())
     assert set(papermill.inspect_notebook(path)) == set(declared), "papermill reads them all"

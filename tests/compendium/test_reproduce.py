@@ -48,11 +48,14 @@ def test_a_failing_notebook_is_named_and_its_figures_survive(tmp_path, monkeypat
     assert [(figures / name).read_text() for name in ("a.csv", "b.csv")] == ["new", "old"]
 
 
-def test_the_contest_is_skipped_with_directions_without_its_data(monkeypatch):
-    monkeypatch.delenv("FDLOC_CONTEST_DATA", raising=False)
+@pytest.mark.parametrize(
+    ("name", "data"), [("11_contest", "contest"), ("13_field_events", "field")]
+)
+def test_a_study_is_skipped_with_directions_without_its_data(monkeypatch, name, data):
+    monkeypatch.delenv(f"FDLOC_{data.upper()}_DATA", raising=False)
     with Runner() as runner:
-        outcome = runner.run(Job(read_notebook(NOTEBOOKS / "11_contest.ipynb")))
-    assert not outcome.error and not outcome.files and "--contest-data" in outcome.skipped
+        outcome = runner.run(Job(read_notebook(NOTEBOOKS / f"{name}.ipynb")))
+    assert not outcome.error and not outcome.files and f"--{data}-data" in outcome.skipped
 
 
 @pytest.mark.parametrize(

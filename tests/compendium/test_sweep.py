@@ -8,11 +8,13 @@ import nbformat
 import pandas as pd
 import psutil
 import pytest
+from scipy.stats import binomtest
 
 from fdloc import InputError
 from fdloc.cli import main
 from fdloc.compendium.sweep_file import read_sweep
 from fdloc.files import ROOT
+from fdloc.plots.sweep import heat_map
 
 BODY = """
 import os, time
@@ -169,3 +171,23 @@ def test_the_whole_file_is_validated_first(write, text, message):
 def test_the_examples_are_valid():
     sizes = {path.stem: len(read_sweep(path).points) for path in (ROOT / "data/sweeps").iterdir()}
     assert sizes == {"noise": 10, "model_choices": 6, "fine_map": 200}
+
+
+def test_two_parameters_get_a_heat_map_beside_a_folder_named_like_a_value(
+    write, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "case14").mkdir()
+    fixed = {"network": "case14", "trials": 4, "show_literal": False}
+    grid = {"noise": [0.001, 0.5], "parameter_error": [0.01, 0.02]}
+    write("s.yaml", json.dumps({"notebook": "04_tls_14_bus", "parameters": fixed, "grid": grid}))
+    assert main(["sweep", "s.yaml", "--out", "out"]) == 0
+    assert "<img" in (tmp_path / "out" / "summary.html").read_text()
+
+
+def test_a_heat_map_has_the_rates_and_their_intervals():
+    table = pd.DataFrame({"a": [1, 1, 2, 2], "b": [1, 2, 1, 2], "rate": [0, 0.25, 0.5, 1]})
+    cells = heat_map(table, ["a", "b"], "rate", pd.Series([20] * 4)).numbers
+    assert tuple(cells.iloc[1][["low", "high"]]) == pytest.approx(
+        tuple(binomtest(5, 20).proportion_ci())
+    )

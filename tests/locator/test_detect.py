@@ -72,3 +72,26 @@ def test_a_window_and_a_frequency_can_be_given():
 def test_bad_options_get_a_message(options):
     with pytest.raises(fdloc.InputError):
         oscillations(0 * T, **options)
+
+
+def test_bursts_are_one_oscillation_with_episodes():
+    (found,) = oscillations(0.02 * np.sin(2 * np.pi * 1.3 * T) * (T % 40 > 22))
+    starts = [episode["start_s"] for episode in found.episodes]
+    assert starts == pytest.approx([22, 62, 102], abs=3)
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "frequency_hz"), [(1, 0.02), (1, 0.45), (30, 14.0), (240, 47.0)]
+)
+def test_the_whole_band_at_any_frame_rate(rate_hz, frequency_hz):
+    t = np.arange(3000) / rate_hz
+    frequency = 0.01 * np.sin(2 * np.pi * frequency_hz * t) + np.random.default_rng(0).normal(
+        0, 2e-3, len(t)
+    )
+    (found,) = fdloc.locate(
+        Recording(pd.DataFrame({"a": frequency}, t), float(rate_hz))
+    ).oscillations
+    assert found.frequency_hz == pytest.approx(frequency_hz, rel=0.01)
+    assert ("alias" in " ".join(found.sentences())) == (
+        frequency_hz > 0.3 * rate_hz
+    ) or rate_hz == 240

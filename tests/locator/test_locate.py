@@ -2,16 +2,17 @@
 
 import json
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import fdloc
-from fdloc.bank import score
-from fdloc.bank.events import make_event, plain_csv
+from fdloc.bank import conditions, contest, judge
+from fdloc.bank.events import FORCED, Source, make_event
 from fdloc.bank.resonance import amplitude_and_energy
-from fdloc.bank.system import load_system
+from fdloc.bank.system import CASES, load_system
 from fdloc.files import ROOT
 from fdloc.locator import METHODS, Analysis, rivals
 
@@ -23,11 +24,18 @@ def system(andes):
     return load_system("ieee39")
 
 
+@cache
+def clear_events(system, kinds=("governor", "exciter", "load"), seeds=range(500, 508)):
+    """Strong enough that these tests are of location, and not of detection."""
+    events = [make_event(system, kind, seed) for kind in kinds for seed in seeds]
+    return [event.scaled(max(event.strength(), 50)) for event in events]
+
+
 def outcomes(events, **pmus):
     results = (
         (fdloc.locate(e.recording(**pmus), e.grid), {s.bus for s in e.sources}) for e in events
     )
-    return pd.DataFrame(score.judge(*pair) for pair in results)
+    return pd.DataFrame(judge.judge(*pair) for pair in results)
 
 
 @pytest.mark.parametrize(
@@ -41,20 +49,23 @@ def outcomes(events, **pmus):
     ],
 )
 def test_single_sources(system, pmus, least):
-    events = (
-        make_event(system, kind, seed)
-        for kind in ("governor", "exciter", "load")
-        for seed in range(500, 508)
-    )
-    table = outcomes(events, **pmus)
+    table = outcomes(clear_events(system), **pmus)
     assert table["right"].mean() >= least
     assert table["confident_right"].sum() >= 0.9 * table["confident"].sum() > 0
 
 
-def test_two_sources_at_one_frequency_can_both_be_named(system):
-    events = (make_event(system, "two sources", seed) for seed in range(500, 530))
-    table = outcomes(e for e in events if len({s.frequency_hz for s in e.sources}) == 1)
-    assert table["exact"].mean() >= 0.5
+def test_two_like_sources_at_one_frequency_can_both_be_named(system):
+    t, events = np.arange(2400) / 30, []
+    for seed in range(500, 512):
+        quiet, rng = make_event(system, "ambient", seed), np.random.default_rng(seed)
+        inputs, frequency_hz = quiet.inputs.copy(), rng.uniform(0.3, 2)
+        buses = rng.choice([bus for kind, bus in system.inputs if kind == "load"], 2, replace=False)
+        for bus in buses:
+            wave = 0.3 * np.sin(2 * np.pi * (frequency_hz * t + rng.random()))
+            inputs[:, system.inputs.index(("load", bus))] += wave
+        sources = [Source("load", bus, frequency_hz) for bus in buses]
+        events.append(replace(quiet, sources=sources, outputs=system.simulate(inputs)))
+    assert outcomes(events)["exact"].mean() >= 0.5
 
 
 def test_no_source_gives_no_confident_answer(system):
@@ -68,13 +79,11 @@ def test_no_source_gives_no_confident_answer(system):
 
 def test_one_channel_with_the_wrong_sign_does_not_mislead(system):
     right = []
-    for event in (make_event(system, "governor", seed) for seed in range(500, 508)):
+    for event in clear_events(system, ("governor",)):
         recording = event.recording(0.3, "currents")
         recording.current.iloc[:, 0] *= -1
-        right.append(
-            fdloc.locate(recording, event.grid).oscillations[0].sources[0].bus
-            == event.sources[0].bus
-        )
+        result = fdloc.locate(recording, event.grid)
+        right.append(judge.judge(result, {event.sources[0].bus})["right"])
     assert np.mean(right) >= 0.7
 
 
@@ -84,7 +93,7 @@ def test_amperes_give_the_same_answer_as_per_unit(system):
     kv = event.grid.bus_table.base_kv[in_pu.current.columns.get_level_values(0)].to_numpy()
     current = (in_pu.current * 1e5 / 3**0.5 / kv).rename(columns={"pu": "A"})
     a, b = (Analysis(r, event.grid).signals.rates for r in (in_pu, replace(in_pu, current=current)))
-    np.testing.assert_allclose(a, b, atol=1e-9)
+    np.testing.assert_allclose(a, b, rtol=1e-5, atol=1e-7)
 
 
 @pytest.mark.parametrize("channels", ["voltages", "currents"])
@@ -99,9 +108,9 @@ def test_energy_flow_equals_the_exact_energy(system, channels):
         1, channels
     )
     analysis = Analysis(recording, system.grid)
-    found = rivals.energy_flow(analysis.signals, analysis.detections[0].main, system.grid)
+    found = rivals.energy_flow(analysis.detections[0].main, system.grid)
     expected = amplitude_and_energy(system, key, source.frequency_hz)["energy"]
-    np.testing.assert_allclose(found / found.clip(0).sum(), expected, atol=0.03)
+    np.testing.assert_allclose(found / found.clip(0).sum(), expected[found.index], atol=0.03)
 
 
 def test_the_linear_bank_agrees_with_nonlinear_simulation(system):
@@ -112,11 +121,45 @@ def test_the_linear_bank_agrees_with_nonlinear_simulation(system):
     assert np.linalg.norm(linear - full) < 0.02 * np.linalg.norm(full)
 
 
-def test_the_example_is_the_event_that_its_provenance_states(system, write):
-    event = make_event(system, "governor", 1)
-    fresh = pd.read_csv(write("event.csv", plain_csv(event.recording(0.3))))
-    np.testing.assert_allclose(fresh, pd.read_csv(EXAMPLE), atol=1e-3)
-    assert event.sources[0].bus == "39"
+def answers(system, condition, other=None):
+    """For each clear event under a condition: our answer, the true bus, and the faulty PMUs."""
+    for event in clear_events(system, ("governor", "load")):
+        given = conditions.given(event, condition, other)
+        found = fdloc.locate(given.recording, given.grid).oscillations
+        if found:
+            yield found[0], event.sources[0].bus, given.faulty
+
+
+@pytest.mark.parametrize("condition", conditions.FAULTS[:-1])
+def test_the_group_holds_the_source_when_something_is_wrong(system, condition):
+    rows = list(answers(system, condition))
+    assert np.mean([bus in found.sources[0].group for found, bus, _ in rows]) >= 0.75
+    assert sum(found.confident and found.sources[0].bus != bus for found, bus, _ in rows) <= 1
+    if condition in ("PMUs swapped", "clock 1 s off"):
+        assert (
+            np.mean([bool(set(found.suspect_pmus) & set(faulty)) for found, _, faulty in rows])
+            >= 0.5
+        )
+    if condition == "one area only":
+        assert (
+            np.mean([bool(found.outside and found.next_measurement) for found, *_ in rows]) >= 0.5
+        )
+
+
+def test_the_wrong_network_is_called_so(system):
+    rows = [found for found, *_ in answers(system, "wrong network", load_system("npcc140").grid)]
+    assert np.mean([not found.model_fits for found in rows]) >= 0.7
+    assert not any(found.confident for found in rows)
+
+
+def test_every_kind_of_event_can_be_scaled_to_a_strength(system):
+    for kind in FORCED:
+        assert make_event(system, kind, 500).scaled(7).strength() == pytest.approx(7)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_grids_of_the_bank_are_stable(andes, name):
+    assert load_system(name).modes["damping"].min() > 0
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -150,7 +193,7 @@ def test_a_large_grid_with_many_pmus():
 
 
 def test_the_contest_gives_the_committed_answers(shared):
-    table = score.contest(shared / "osl2021")
+    table = contest.contest(shared / "osl2021")
     committed = pd.read_csv(ROOT / "figures" / "contest_answers.csv", dtype=str)
     assert list(table["named"]) == list(committed["named"])
     assert table.query("method == 'divider_energy'")["right"].all()

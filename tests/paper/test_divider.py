@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 import fdloc
 from fdloc.paper import claims, proposition
+from fdloc.paper.proposition import weighted_bound
 
 # The WSCC 9-bus system: from, to, r, x, b
 LINES = [(1, 4, 0, 0.0576, 0), (4, 5, 0.017, 0.092, 0.158), (5, 6, 0.039, 0.17, 0.358)]
@@ -81,3 +82,14 @@ def test_proposition1_on_time_series():
 def test_an_unknown_option_is_named(case):
     with pytest.raises(fdloc.InputError, match="Did you mean 'series'"):
         fdloc.divider(case("case9"), susceptance="serie")
+
+
+@pytest.mark.parametrize("name", ["case9", "case14", "case39"])
+def test_the_weighted_bound_holds_for_one_source_and_for_several(case, name):
+    model = fdloc.divider(case(name))
+    weights, rng = weighted_bound(model).to_numpy(), np.random.default_rng(0)
+    for count in [1, 2, 3] * 20:
+        sources = rng.choice(len(model.machines), count, replace=False)
+        swing = abs(model.matrix[:, sources] @ rng.normal(size=count)) / weights
+        at_sources = swing[[list(model.buses).index(model.machines[s]) for s in sources]]
+        assert at_sources.max() == pytest.approx(swing.max())

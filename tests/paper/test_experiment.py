@@ -38,11 +38,18 @@ def test_noise_has_the_stated_variance(case):
     assert experiment.measure(LITERAL, 0).to_numpy().var() == pytest.approx(0.02, rel=0.03)
 
 
-def test_the_rule_counts_the_sources_and_ignores_spikes():
-    rotor = np.outer([1, 0.5, 0.2, 0], np.sin(np.arange(600) / 30))
+def test_the_rule_names_weak_sources_and_ignores_spikes_and_faint_copies():
+    t, rng = np.arange(1800) / 30, np.random.default_rng(0)
+    rotor = np.array([np.sin(t), 0.05 * np.sin(2 * t), 0.02 * np.sin(t), 0 * t])
+    rotor += rng.normal(0, 0.01, rotor.shape)
     rotor[3, ::50] = 100
     assert list(name_sources(rotor, 30)) == [True, True, False, False]
     assert not name_sources(0 * rotor, 30).any()
+
+
+def test_a_weak_source_is_named_when_it_is_plainly_recovered(case):
+    experiment = Experiment(fdloc.divider(case("case39")), [30, 34], ["sin(t)", "0.05*sin(2*t)"])
+    assert experiment.trials(Errors(0.001, 0.01), range(20))["right"].mean() >= 0.95
 
 
 @pytest.mark.parametrize("hits", [0, 7, 20])

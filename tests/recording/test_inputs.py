@@ -11,6 +11,7 @@ from scipy.io import savemat
 import fdloc
 from fdloc.cli import main
 from fdloc.files import ROOT
+from fdloc.recording.comtrade import read_comtrade
 
 FOLDER = ROOT / "tests" / "inputs" / "recordings"
 T = np.arange(300) / 30
@@ -140,3 +141,10 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, damage, name, rando
     except fdloc.InputError:
         return
     assert not np.isinf(recording.frequency.to_numpy()).any()
+
+
+@pytest.mark.parametrize("name", ["currents_first", "rads", "invalid_flag"])
+def test_comtrade_samples_agree_with_the_comtrade_package(name):
+    theirs = pytest.importorskip("comtrade").load(str(FOLDER / f"{name}.cfg"), ignore_warnings=True)
+    ours = read_comtrade(FOLDER / f"{name}.cfg", FOLDER / f"{name}.dat", 10, [])
+    assert_allclose(ours.values[: theirs.analog_count], theirs.analog, rtol=1e-6, atol=1e-6)

@@ -52,7 +52,8 @@ STYLES = {
     "{}:South:Magnitude (kV)=vm, {}:South:Angle=va",
     "phases": "{}:VA:Magnitude=vm, {}:VA:Angle=va, {}:VB:Magnitude=vm, {}:VB:Angle=vb, "
     "{}:VC:Magnitude=vm, {}:VC:Angle=vc, {}:Frequency=f",
-    "phases, A-C-B": "{}_VA_M=vm, {}_VA_A=va, {}_VB_M=vm, {}_VB_A=vc, {}_VC_M=vm, {}_VC_A=vb, {}_F=f",
+    "phases, A-C-B": "{}_VA_M=vm, {}_VA_A=va, {}_VB_M=vm, {}_VB_A=vc, "
+    "{}_VC_M=vm, {}_VC_A=vb, {}_F=f",
     "phase B alone": "{} Voltage B Magnitude=vm, {} Voltage B Angle=vb, {} Frequency=f",
     "sequences": "{}:V0:Mag=small, {}:V0:Ang=ia, {}:V1:Mag=vm, {}:V1:Ang=va, {}:V2:Mag=small, "
     "{}:V2:Ang=ia, {}:Freq=f",

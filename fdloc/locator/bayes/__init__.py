@@ -13,7 +13,7 @@ Notebook 09 derives it, and its equation numbers are cited throughout. In the or
 
 from fdloc.grid import Grid
 from fdloc.locator.bayes.conclusion import conclude
-from fdloc.locator.bayes.fit import fit
+from fdloc.locator.bayes.fit import all_passes
 from fdloc.locator.bayes.model import build_model
 from fdloc.locator.bayes.prior import Prior
 from fdloc.locator.bayes.problem import set_up
@@ -29,14 +29,20 @@ def locate(phasors: Phasors, grid: Grid, nominal_hz: float, prior: Prior) -> Ver
     """The sources of one oscillation."""
     used = fitted_channels(phasors, grid)
     problem = set_up(build_model(grid, used.channels, used.s, nominal_hz, prior), used, prior)
-    problem, passes, swapped = mended(problem, fit(problem, prior), used, prior)
+    problem, passes, swapped = mended(problem, all_passes(problem, prior), used, prior)
     verdict = conclude(problem, passes, swapped, prior)
 
-    verdict.notes.append("Dynamics that the machine data do not give are typical values, with margins.")
+    verdict.notes.append(
+        "Dynamics that the machine data do not give are typical values, with margins."
+    )
     if problem.model.plants.is_assumed.any():
-        verdict.notes.append("Machines with an assumed reactance got typical constants for their size.")
+        verdict.notes.append(
+            "Machines with an assumed reactance got typical constants for their size."
+        )
     if len(problem.pmus) < phasors.channels["bus"].nunique():
         verdict.notes.append(f"For speed, {len(problem.pmus)} of the PMUs were used.")
     if (spread_ms := 1000 * passes[-1].state.delays_s.std()) > NOTICED_DELAY_MS:
-        verdict.notes.append(f"The PMUs seem out of step, by about {spread_ms:.0f} ms (s.d.); allowed for.")
+        verdict.notes.append(
+            f"The PMUs seem out of step, by about {spread_ms:.0f} ms (s.d.); allowed for."
+        )
     return verdict

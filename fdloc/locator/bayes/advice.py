@@ -43,10 +43,16 @@ def boundary_lines(problem: Problem, x: np.ndarray, by_node: np.ndarray) -> list
     holds_source = part == np.bincount(part[~inside], by_node[~inside]).argmax()
     branch, side = np.nonzero(inside[grid.ends] & holds_source[grid.ends[:, ::-1]])
     local = x[problem.model.index.of_branch[branch]]
-    sent = ((problem.model.branches.jacobian[branch] @ local[..., None])[..., 0] * local.conj()).imag
+    sent = (
+        (problem.model.branches.jacobian[branch] @ local[..., None])[..., 0] * local.conj()
+    ).imag
     entering = -(sent[:, :2] + sent[:, 2:])[np.arange(len(side)), side]
     order = np.argsort(-entering)
-    return [(branch[at], side[at]) for at in order if at == order[0] or entering[at] > 0.25 * abs(entering).max()]
+    return [
+        (branch[at], side[at])
+        for at in order
+        if at == order[0] or entering[at] > 0.25 * abs(entering).max()
+    ]
 
 
 def _uncertainty(problem: Problem, done: Pass, variables: np.ndarray) -> np.ndarray:
@@ -61,8 +67,14 @@ def _uncertainty(problem: Problem, done: Pass, variables: np.ndarray) -> np.ndar
     with_data += as_gains(of_controls[:, 0], of_controls[:, 1])[:, [0, 2, 1, 3]]
     known = solve_triangular(done.data.lower, with_data.reshape(-1, len(done.data.y)).T, lower=True)
     known = known.T.reshape(with_data.shape)
-    own = np.einsum("nki,nkj->kij", response.reshape(-1, *variables.shape), weighted.reshape(-1, *variables.shape))
-    covariance = np.einsum("pki,pkj->kij", effects, effects) + np.block([[own.real, -own.imag], [own.imag, own.real]])
+    own = np.einsum(
+        "nki,nkj->kij",
+        response.reshape(-1, *variables.shape),
+        weighted.reshape(-1, *variables.shape),
+    )
+    covariance = np.einsum("pki,pkj->kij", effects, effects) + np.block(
+        [[own.real, -own.imag], [own.imag, own.real]]
+    )
     noise = np.median(problem.noise.floor[~problem.is_flow])
     return covariance - known @ known.transpose(0, 2, 1) + noise * np.eye(4)
 
@@ -70,7 +82,7 @@ def _uncertainty(problem: Problem, done: Pass, variables: np.ndarray) -> np.ndar
 def best_new_pmu(problem: Problem, done: Pass, source: int, chance: np.ndarray) -> int | None:
     """The node whose voltage would best separate the likeliest rivals for a source, if any would.
 
-    Each rival predicts the swing at every node. Two of them differ there by d standard deviations of
+    Each rival predicts the swing at every node. Two differ there by d standard deviations of
     what the data leave open, and would be told apart with a chance of about 1 - exp(-d^2 / 8). That
     is summed over the pairs, weighted by their probabilities.
     """
@@ -78,13 +90,23 @@ def best_new_pmu(problem: Problem, done: Pass, source: int, chance: np.ndarray) 
     rivals = pd.Series(chance).groupby(nodes).idxmax().to_numpy()
     rivals = rivals[np.argsort(-chance[rivals])[:MOST_RIVALS]]
     around = problem.model.grid.adjacency()[nodes[rivals]].indices
-    places = pd.Index(np.append(nodes[rivals], around)).unique().difference(problem.channels["node"], sort=False)
+    places = (
+        pd.Index(np.append(nodes[rivals], around))
+        .unique()
+        .difference(problem.channels["node"], sort=False)
+    )
     places = places[places.isin(nodes)][:MOST_PLACES].to_numpy()
     if not len(places) or len(rivals) < 2:
         return None
     variables = np.column_stack([index.angle[places], index.magnitude[places]])
-    rest, precision = without(done.members, source), np.linalg.inv(_uncertainty(problem, done, variables))
-    swings = [stacked(problem.factors.solve(inputs_of(problem, done, (*rest, rival))[0])[variables]) for rival in rivals]
+    rest, precision = (
+        without(done.members, source),
+        np.linalg.inv(_uncertainty(problem, done, variables)),
+    )
+    swings = [
+        stacked(problem.factors.solve(inputs_of(problem, done, (*rest, rival))[0])[variables])
+        for rival in rivals
+    ]
     worth, largest = np.zeros(len(places)), np.zeros(len(places))
     for a, b in combinations(range(len(rivals)), 2):
         apart = swings[a] - swings[b]

@@ -37,7 +37,10 @@ def probabilities(problem: Problem, passes: list[Pass], source: int, prior: Prio
     """
     last, rest = passes[-1], without(passes[-1].members, source)
     temperature = _temperature(problem, last, prior)
-    early = [softmax(done.search.allowed(rest)[: len(problem.sources.node)] / temperature) for done in passes[:2]]
+    early = [
+        softmax(done.search.allowed(rest)[: len(problem.sources.node)] / temperature)
+        for done in passes[:2]
+    ]
     final = last.search.marginal(last.members, source, temperature)
     return (1 - prior.early_share) * final + prior.early_share * np.mean(early, axis=0)
 
@@ -52,7 +55,9 @@ def _by_bus(grid: Grid, by_node: np.ndarray) -> pd.Series:
 def _named(problem: Problem, chance: np.ndarray, by_node: np.ndarray) -> Named:
     """The likeliest bus; its group; and its kind, if one holds nearly all the probability."""
     grid, sources, order = problem.model.grid, problem.sources, np.argsort(-by_node)
-    count = 1 if by_node[order[0]] >= CONFIDENT else np.searchsorted(by_node[order].cumsum(), GROUP) + 1
+    count = (
+        1 if by_node[order[0]] >= CONFIDENT else np.searchsorted(by_node[order].cumsum(), GROUP) + 1
+    )
     buses = _by_bus(grid, by_node).index
     group = list(buses[grid.bus_table["node"][buses].isin(order[:count])][:LARGEST_GROUP])
     kinds = pd.Series(chance * (sources.node == order[0])).groupby(sources.kind).sum()
@@ -67,10 +72,14 @@ def _suspects(problem: Problem, last: Pass) -> list[str]:
         others = without(without(members, fault), members[0])
         return search.log_posterior(members) - search.allowed(others)[:count].max()
 
-    return [problem.faults[fault - count] for fault in search.faults(members) if gain(fault) > DECISIVE]
+    return [
+        problem.faults[fault - count] for fault in search.faults(members) if gain(fault) > DECISIVE
+    ]
 
 
-def _add_advice(verdict: Verdict, problem: Problem, last: Pass, chance: np.ndarray, by_node: np.ndarray) -> None:
+def _add_advice(
+    verdict: Verdict, problem: Problem, last: Pass, chance: np.ndarray, by_node: np.ndarray
+) -> None:
     """For a leading source that is in doubt: whether it is outside, and what would settle it."""
     grid, lead = problem.model.grid, verdict.sources[0]
     node_of = grid.bus_table["node"]
@@ -87,12 +96,18 @@ def _add_advice(verdict: Verdict, problem: Problem, last: Pass, chance: np.ndarr
         verdict.next_measurement = f"the voltage phasor of bus {label[node]}"
 
 
-def conclude(problem: Problem, passes: list[Pass], swapped: tuple[str, ...], prior: Prior) -> Verdict:
+def conclude(
+    problem: Problem, passes: list[Pass], swapped: tuple[str, ...], prior: Prior
+) -> Verdict:
     """The verdict of the fit. ``swapped`` are the PMUs that were exchanged for it, if any."""
     grid, last = problem.model.grid, passes[-1]
     chances = [probabilities(problem, passes, m, prior) for m in last.search.sources(last.members)]
     by_nodes = [np.bincount(problem.sources.node, chance, len(grid.nodes)) for chance in chances]
-    sources = list({named.bus: named for named in map(_named, [problem] * len(chances), chances, by_nodes)}.values())
+    sources = list(
+        {
+            named.bus: named for named in map(_named, [problem] * len(chances), chances, by_nodes)
+        }.values()
+    )
     scores, leaders = _by_bus(grid, np.max(by_nodes, axis=0)), [named.bus for named in sources]
     verdict = Verdict(pd.concat([scores[leaders], scores.drop(leaders)]), sources)
 
@@ -102,17 +117,27 @@ def conclude(problem: Problem, passes: list[Pass], swapped: tuple[str, ...], pri
             "The network model does not fit the data. It may be the wrong network, or lack machine "
             "data, or the PMUs may be mapped to the wrong buses."
         )
-    verdict.doubts += [f"These PMUs cannot separate buses {listing(s.group, 6)}." for s in sources if len(s.group) > 1]
-    if last.source_gain < DECISIVE * _temperature(problem, last, prior) or (len(sources) > 1 and _is_crude(problem)):
+    verdict.doubts += [
+        f"These PMUs cannot separate buses {listing(s.group, 6)}."
+        for s in sources
+        if len(s.group) > 1
+    ]
+    if last.source_gain < DECISIVE * _temperature(problem, last, prior) or (
+        len(sources) > 1 and _is_crude(problem)
+    ):
         verdict.doubts.append("The evidence on the number of sources is weak.")
     if verdict.model_fits:
-        verdict.suspect_pmus = list(dict.fromkeys([*swapped, *(faulty := _suspects(problem, last))]))
+        verdict.suspect_pmus = list(
+            dict.fromkeys([*swapped, *(faulty := _suspects(problem, last))])
+        )
         if swapped:
-            verdict.remarks.append(f"The PMUs of buses {' and '.join(swapped)} seem to be swapped. They were exchanged.")
+            verdict.remarks.append(
+                f"The PMUs of buses {' and '.join(swapped)} seem swapped. They were exchanged."
+            )
         if faulty:
             verdict.remarks.append(
-                f"Suspect PMU or current: {listing(faulty)}. Nothing else agrees with it, so it was "
-                "set aside. Check its clock, polarity and bus."
+                f"Suspect PMU or current: {listing(faulty)}. Nothing else agrees with it, so it "
+                "was set aside. Check its clock, polarity and bus."
             )
         if by_nodes[0].max() < CONFIDENT:
             _add_advice(verdict, problem, last, chances[0], by_nodes[0])

@@ -60,7 +60,11 @@ def factor(covariance: np.ndarray) -> np.ndarray:
 
 
 def gaussian(
-    problem: Problem, errors: Errors, delays_s: np.ndarray, explained: np.ndarray | None, prior: Prior
+    problem: Problem,
+    errors: Errors,
+    delays_s: np.ndarray,
+    explained: np.ndarray | None,
+    prior: Prior,
 ) -> Gaussian:
     """The covariance for these errors, linearised about the PMUs' ``delays_s`` so far.
 
@@ -81,7 +85,9 @@ def gaussian(
         return Gaussian(stacked(y), factor(base + shifts.T @ shifts), effects, shifts * sds)
 
     def cost(option: Gaussian) -> float:
-        rest = linalg.solve_triangular(option.lower, option.y - explained, lower=True, check_finite=False)
+        rest = linalg.solve_triangular(
+            option.lower, option.y - explained, lower=True, check_finite=False
+        )
         return float(misfit(rest @ rest, len(rest), prior) + np.log(option.lower.diagonal()).sum())
 
     out_of_step = with_delays(prior.delay_s, aligned * (1 - 1j * omega * lag_s))

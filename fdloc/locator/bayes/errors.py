@@ -41,7 +41,10 @@ def _of_branches(model: Model, x: np.ndarray, prior: Prior) -> list[sparse.csc_a
     branches, ends = model.branches, x[model.index.of_branch, None]
     free_rad = np.minimum(prior.angle_rad, prior.flow_pu / abs(branches.mutual[:, 0]))
     angle_sd = prior.dispatch * abs(branches.across) + free_rad
-    flows = prior.branch * branches.jacobian @ ends, angle_sd[:, None, None] * branches.by_angle @ ends
+    flows = (
+        prior.branch * branches.jacobian @ ends,
+        angle_sd[:, None, None] * branches.by_angle @ ends,
+    )
     slots = np.arange(model.index.of_branch.size).reshape(-1, 4)
     return [model.collect @ _columns(values, slots, slots.size) for values in flows]
 
@@ -51,7 +54,9 @@ def _of_operating_point(model: Model, x: np.ndarray, prior: Prior) -> list[spars
     index, plants, local = model.index, model.plants, x[model.index.of_plant, None]
     loaded = np.flatnonzero(model.load)
     return [
-        _columns(prior.rotor_angle_rad * plants.stator_by_angle @ local, index.of_plant, index.size),
+        _columns(
+            prior.rotor_angle_rad * plants.stator_by_angle @ local, index.of_plant, index.size
+        ),
         _columns(prior.dispatch * plants.stator_by_power @ local, index.of_plant, index.size),
         _columns(prior.load * (model.load.real * x[index.magnitude])[loaded], loaded, index.size),
     ]
@@ -94,7 +99,10 @@ def errors_at(model: Model, x: np.ndarray, prior: Prior) -> Errors:
     own = model.index.of_plant[:, 2:]
     sent = (_columns(conjugates(model, x)[own], own, model.index.size).T @ inside).imag
     nothing = sparse.csr_array((len(own), sum(block.shape[1] for block in outside)))
-    columns, energy = sparse.hstack([*outside, inside], "csc"), sparse.hstack([nothing, sent], "csr")
+    columns, energy = (
+        sparse.hstack([*outside, inside], "csc"),
+        sparse.hstack([nothing, sent], "csr"),
+    )
     if not prior.in_phase:  # the same errors, with any phase
         sent_later = (_columns(conjugates(model, x)[own], own, model.index.size).T @ inside).real
         columns = sparse.hstack([columns, 1j * columns], "csc") / 2**0.5

@@ -1,6 +1,6 @@
 """Alternate between the swing and the posterior (equation 15).
 
-The errors are Gaussian once the swing x is known, so every candidate has a posterior in closed form.
+The errors are Gaussian once the swing x is known, so each candidate has a posterior in closed form.
 The best candidates and the fitted errors then give a better swing.
 """
 
@@ -86,12 +86,16 @@ def inputs_of(problem: Problem, done: Pass, members: Members) -> tuple[np.ndarra
     times the inverse covariance, from which the posterior mean of every error follows."""
     case, errors, sources = done.search.case, done.errors, problem.sources
     _, amplitudes, residual = fit_members(case, members)
-    weighted = solve_triangular(done.data.lower, residual, lower=True, trans="T", check_finite=False)
+    weighted = solve_triangular(
+        done.data.lower, residual, lower=True, trans="T", check_finite=False
+    )
     inputs = errors.columns @ (done.data.effects @ weighted)
     inputs += errors.variance / 2 * (problem.response @ unstacked(weighted).conj()).conj()
     for member, (a, b, c, d) in zip(members, amplitudes.reshape(-1, 4), strict=True):
         if member < len(case.unit):
-            driven = np.array([a + 1j * b, c + 1j * d]) * case.unit[member] * sources.weights[member]
+            driven = (
+                np.array([a + 1j * b, c + 1j * d]) * case.unit[member] * sources.weights[member]
+            )
             np.add.at(inputs, sources.rows[member], driven)
     return inputs, weighted
 
@@ -109,7 +113,7 @@ def next_state(problem: Problem, done: Pass) -> State:
     )
 
 
-def fit(problem: Problem, prior: Prior) -> list[Pass]:
+def all_passes(problem: Problem, prior: Prior) -> list[Pass]:
     """All the passes. Three are enough if they agree."""
     passes = [one_pass(problem, first_state(problem), prior)]
     while len(passes) < prior.passes:

@@ -76,7 +76,9 @@ def _index(grid: Grid, plants: Plants, channels: pd.DataFrame) -> Index:
     of_branch = np.hstack([angle[grid.ends], magnitude[grid.ends]])
     of_plant = np.column_stack([angle[plants.node], magnitude[plants.node], *own])
     size = 2 * nodes + 3 * count + len(flow)
-    return Index(angle, magnitude, own[0], own[1], own[2], flow, of_branch, of_plant, observed, size)
+    return Index(
+        angle, magnitude, own[0], own[1], own[2], flow, of_branch, of_plant, observed, size
+    )
 
 
 def _collector(index: Index, channels: pd.DataFrame) -> sparse.csr_array:

@@ -63,9 +63,14 @@ def completed_units(grid: Grid) -> pd.DataFrame:
     units = grid.machines
     is_assumed, transient = units["h_s"].isna(), units["xd_transient_pu"]
     is_blanket = is_assumed & (units["xd_pu"] == transient)
-    stated, needed = units["mva"] / grid.base_mva, np.hypot(units["p_pu"], units["q_pu"]).astype(float)
+    stated, needed = (
+        units["mva"] / grid.base_mva,
+        np.hypot(units["p_pu"], units["q_pu"]).astype(float),
+    )
     by_size = stated.where(stated >= 0.8 * needed, 1.25 * needed).where(lambda size: size > 0)
-    rating = stated.mask(is_assumed, by_size.where(is_blanket)).fillna(TYPICAL_TRANSIENT_PU / transient)
+    rating = stated.mask(is_assumed, by_size.where(is_blanket)).fillna(
+        TYPICAL_TRANSIENT_PU / transient
+    )
     transient = transient.mask(is_blanket, TYPICAL_TRANSIENT_PU / rating)
     xd = units["xd_pu"].mask(is_blanket).fillna(TYPICAL_SYNCHRONOUS * transient)
     return units.assign(
@@ -80,7 +85,12 @@ def completed_units(grid: Grid) -> pd.DataFrame:
 
 
 def operational_reactance(
-    synchronous: np.ndarray, transient: np.ndarray, fast: np.ndarray, slow_s: np.ndarray, s: complex, prior: Prior
+    synchronous: np.ndarray,
+    transient: np.ndarray,
+    fast: np.ndarray,
+    slow_s: np.ndarray,
+    s: complex,
+    prior: Prior,
 ) -> np.ndarray:
     """x(s) = x'' + (x' - x'') / (1 + s T'') + (x - x') / (1 + s T')."""
     damper = (transient - fast) / (1 + prior.damper_s * s)
@@ -119,7 +129,10 @@ def plants_at(grid: Grid, s: complex, nominal_hz: float, prior: Prior) -> Plants
 
     xd, xq, xd1, xq1 = units[_REACTANCES].to_numpy(float).T
     has_windings = xd > 1.01 * xd1  # else classical, with a constant voltage behind its reactance
-    fast, field_s = np.where(has_windings, prior.subtransient, 1) * np.minimum(xd1, xq1), constant("td0_s", prior.field_s)
+    fast, field_s = (
+        np.where(has_windings, prior.subtransient, 1) * np.minimum(xd1, xq1),
+        constant("td0_s", prior.field_s),
+    )
     xd_s = operational_reactance(xd, xd1, fast, field_s, s, prior)
     xq_s = operational_reactance(xq, xq1, fast, constant("tq0_s", prior.q_axis_s), s, prior)
     # Units in parallel add their currents, so each one's voltage counts by its admittance.
@@ -127,13 +140,18 @@ def plants_at(grid: Grid, s: complex, nominal_hz: float, prior: Prior) -> Plants
     field = plant_xd[of_unit] / xd_s / (1 + field_s * s)
     known = regulator_response(units, s)
     regulator = np.where(np.isnan(known), has_windings * prior.regulator_gain, known)
-    regulator_sd = np.where(np.isnan(known), prior.regulator, prior.known_regulator * abs(known) + 0.1 * prior.regulator)
+    regulator_sd = np.where(
+        np.isnan(known), prior.regulator, prior.known_regulator * abs(known) + 0.1 * prior.regulator
+    )
 
     rating, speed = total(units["rating"].to_numpy(float)), s / (2 * np.pi * nominal_hz)
     inertia = 2 * total((units["h_s"] * units["rating"]).to_numpy(float)) * s * speed
     governor = rating * speed * prior.governor_gain / (1 + prior.governor_s * s)
 
-    power, voltage = total((units["p_pu"] + 1j * units["q_pu"]).to_numpy(complex)), grid.voltage()[nodes]
+    power, voltage = (
+        total((units["p_pu"] + 1j * units["q_pu"]).to_numpy(complex)),
+        grid.voltage()[nodes],
+    )
     current = np.conj(power / voltage)
     to_rotor = 1j * np.exp(-1j * np.angle(voltage + 1j * current / total(1 / xq)))
     v, i = voltage * to_rotor, current * to_rotor

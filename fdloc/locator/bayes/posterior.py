@@ -123,13 +123,21 @@ def fit_each(case: Whitened, members: Members, prior: Prior) -> Fitted:
 
     squares = case.y @ residual - (moment * amplitudes).sum(axis=1)
     log_volume = np.linalg.slogdet(precision)[1] - np.linalg.slogdet(of_members)[1]
-    log_likelihood = misfit(case.y @ case.y, size, prior) - misfit(squares, size, prior) - log_volume / 2
+    log_likelihood = (
+        misfit(case.y @ case.y, size, prior) - misfit(squares, size, prior) - log_volume / 2
+    )
 
     plant_losses = case.plant_losses
     if members:
         refitted = of_members @ design @ case.plant_gains.T
-        plant_losses = plant_losses - (overlap.reshape(4 * count, -1) @ refitted).reshape(count, 4, -1)
-    plant_energy = case.energies.mean + case.plant_gains @ residual - (amplitudes[:, None] @ plant_losses)[:, 0]
+        plant_losses = plant_losses - (overlap.reshape(4 * count, -1) @ refitted).reshape(
+            count, 4, -1
+        )
+    plant_energy = (
+        case.energies.mean
+        + case.plant_gains @ residual
+        - (amplitudes[:, None] @ plant_losses)[:, 0]
+    )
     return Fitted(amplitudes, covariance, log_likelihood, plant_energy, plant_losses)
 
 
@@ -164,7 +172,9 @@ def log_source_sends(case: Whitened, fitted: Fitted, prior: Prior) -> np.ndarray
 def source_strength(case: Whitened, fitted: Fitted) -> np.ndarray:
     """(C,) each source's apparent energy, |u| |x| in its equations, over the stored energy."""
     slope = case.energies.per_amplitude * case.unit[:, None]
-    return (abs(slope @ _AS_COMPLEX) * abs(fitted.amplitudes[: len(slope)] @ _AS_COMPLEX)).sum(axis=1)
+    return (abs(slope @ _AS_COMPLEX) * abs(fitted.amplitudes[: len(slope)] @ _AS_COMPLEX)).sum(
+        axis=1
+    )
 
 
 def scores_beside(case: Whitened, members: Members, prior: Prior) -> Scores:

@@ -47,7 +47,9 @@ class Prior:
     flow_gain: float = _constant(0.05, "relative s.d. of each measured flow")
     delay_s: float = _constant(0.02, "s.d. of each PMU's delay, if they are not in step")
     aligned_s: float = _constant(0.0003, "and if they are")
-    slack: float = _constant(0.2, "least share of their variance that the errors are believed to have")
+    slack: float = _constant(
+        0.2, "least share of their variance that the errors are believed to have"
+    )
 
     reactive: float = _constant(0.5, "a load source's reactive swing, over its active one")
     empty_bus: float = _constant(0.02, "odds of a source at a bus without a device")
@@ -59,12 +61,16 @@ class Prior:
     faulty: float = _constant(1e-3, "chance that a given PMU or current is faulty")
     temperature: float = _constant(2.0, "divides the log posterior, as the errors have heavy tails")
     crude_temperature: float = _constant(3.0, "the same, where most machine data are assumed")
-    early_share: float = _constant(0.15, "weight of the first two passes in the final probabilities")
+    early_share: float = _constant(
+        0.15, "weight of the first two passes in the final probabilities"
+    )
 
     passes: int = _constant(4, "rounds between the swing and the posterior")
     in_phase: bool = _constant(True, "whether parameter errors are in phase with the local swing")
     ambient: bool = _constant(True, "whether the neighbouring frequencies give the ambient shapes")
-    regulators: bool = _constant(True, "whether a DYR file's regulators and time constants are used")
+    regulators: bool = _constant(
+        True, "whether a DYR file's regulators and time constants are used"
+    )
 
     def table(self) -> pd.DataFrame:
         """The constants, with their meanings."""

@@ -110,7 +110,10 @@ def possible_sources(model: Model, prior: Prior) -> Sources:
         chance=np.append(np.full(2 * len(plants), 1 / len(plants)), odds / odds.sum()) / 3,
         plant=np.concatenate([plants, plants, np.full(len(nodes), -1)]),
         rows=np.column_stack(
-            [np.concatenate([index.rotor, index.d_axis, part[nodes]]) for part in (index.angle, index.magnitude)]
+            [
+                np.concatenate([index.rotor, index.d_axis, part[nodes]])
+                for part in (index.angle, index.magnitude)
+            ]
         ),
         weights=np.repeat([[1, 0], [1, prior.reactive]], [2 * len(plants), len(nodes)], axis=0),
     )
@@ -145,7 +148,9 @@ def noise_of(phasors: Phasors, model: Model, response: np.ndarray, prior: Prior)
     loads *= np.median(power / (loads @ abs(response) ** 2 + 1e-300)) if loads.any() else 0
     if not prior.ambient:
         return Noise(near[:, :0], power, 0 * loads)
-    return Noise(near / np.sqrt(max(near.shape[1], 1)), (2 * rest.mean(axis=1) + 1e-5) * power, loads)
+    return Noise(
+        near / np.sqrt(max(near.shape[1], 1)), (2 * rest.mean(axis=1) + 1e-5) * power, loads
+    )
 
 
 def possible_faults(channels: pd.DataFrame, y: np.ndarray) -> tuple[list[str], sparse.csr_array]:
@@ -157,8 +162,16 @@ def possible_faults(channels: pd.DataFrame, y: np.ndarray) -> tuple[list[str], s
     buses, lines = pd.unique(bus), pd.unique(line[quantity == "p"])
     of_bus, of_line = buses[:, None] == bus, lines[:, None] == line
     with_currents = (of_bus & (quantity == "p")).any(axis=1)
-    firsts = [of_bus * (quantity == "angle") * size, of_line * (quantity == "p") * size, of_bus[with_currents] * y]
-    seconds = [of_bus * (quantity == "magnitude") * size, of_line * (quantity == "q") * size, 0 * firsts[2]]
+    firsts = [
+        of_bus * (quantity == "angle") * size,
+        of_line * (quantity == "p") * size,
+        of_bus[with_currents] * y,
+    ]
+    seconds = [
+        of_bus * (quantity == "magnitude") * size,
+        of_line * (quantity == "q") * size,
+        0 * firsts[2],
+    ]
     gains = as_gains(np.vstack(firsts), np.vstack(seconds)).reshape(-1, 2 * len(y))
     return [*buses, *lines, *buses[with_currents]], sparse.csr_array(gains)
 
@@ -166,9 +179,27 @@ def possible_faults(channels: pd.DataFrame, y: np.ndarray) -> tuple[list[str], s
 def set_up(model: Model, phasors: Phasors, prior: Prior) -> Problem:
     """The problem of one oscillation."""
     factors = splu(model.matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
-    response, sources = channel_response(factors, model.index.observed), possible_sources(model, prior)
+    response, sources = (
+        channel_response(factors, model.index.observed),
+        possible_sources(model, prior),
+    )
     gains = as_gains(*(response[sources.rows[:, i]] * sources.weights[:, [i]] for i in (0, 1)))
     channels, y = phasors.channels, phasors.values
     codes, pmus = pd.factorize(channels["bus"])
-    noise, of_pmu = noise_of(phasors, model, response, prior), np.arange(len(pmus))[:, None] == codes
-    return Problem(model, channels, y, response, factors, noise, sources, gains, *possible_faults(channels, y), pmus, of_pmu)
+    noise, of_pmu = (
+        noise_of(phasors, model, response, prior),
+        np.arange(len(pmus))[:, None] == codes,
+    )
+    return Problem(
+        model,
+        channels,
+        y,
+        response,
+        factors,
+        noise,
+        sources,
+        gains,
+        *possible_faults(channels, y),
+        pmus,
+        of_pmu,
+    )

@@ -47,7 +47,9 @@ class Search:
         source at most."""
         posterior, count = self.scores(members).posterior.copy(), len(self.nodes)
         sources, faults = self.sources(members), self.faults(members)
-        posterior[:count][np.isin(self.nodes, self.nodes[list(sources)]) | (len(sources) >= MOST_SOURCES)] = -np.inf
+        posterior[:count][
+            np.isin(self.nodes, self.nodes[list(sources)]) | (len(sources) >= MOST_SOURCES)
+        ] = -np.inf
         posterior[list(faults)] = -np.inf
         if not sources or len(faults) >= MOST_FAULTS:
             posterior[count:] = -np.inf
@@ -88,7 +90,9 @@ class Search:
             grown = self.grown(members)
             strength = {m: self.scores(without(grown, m)).strength[m] for m in self.sources(grown)}
             adds_source = len(strength) > len(self.sources(members))
-            gain = self.log_posterior(grown) - (self.fit(members) if adds_source else self.log_posterior(members))
+            gain = self.log_posterior(grown) - (
+                self.fit(members) if adds_source else self.log_posterior(members)
+            )
             if gain < 0 or min(strength.values()) < LEAST_SHARE * max(strength.values()):
                 break
             members = (*sorted(strength, key=lambda m: -strength[m]), *self.faults(grown))
@@ -105,6 +109,10 @@ class Search:
         alone = self.scores(rest).fit[count:]
         beside = self.scores(members).fit[count:]
         further = {count + int(scores.argmax()) for scores in (alone, beside)} - set(rest)
-        sets = [rest, *(without(rest, f) for f in self.faults(rest)), *((*rest, f) for f in further)]
+        sets = [
+            rest,
+            *(without(rest, f) for f in self.faults(rest)),
+            *((*rest, f) for f in further),
+        ]
         tempered = [self.allowed(others)[:count] / temperature for others in sets]
         return softmax(np.logaddexp.reduce(tempered))

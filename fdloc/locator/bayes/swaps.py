@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from fdloc.locator.bayes.fit import Pass, fit
+from fdloc.locator.bayes.fit import Pass, all_passes
 from fdloc.locator.bayes.prior import Prior
 from fdloc.locator.bayes.problem import Problem, set_up, stacked
 from fdloc.locator.detection.phasors import Phasors
@@ -22,7 +22,9 @@ SUSPICIOUS_MISFIT = 2.5  # of a single source
 def exchange(problem: Problem, first: str, second: str) -> np.ndarray:
     """The order of the channels that exchanges the voltages of two PMUs."""
     channels = problem.channels
-    position = {key: at for at, key in enumerate(zip(channels["bus"], channels["quantity"], strict=True))}
+    position = {
+        key: at for at, key in enumerate(zip(channels["bus"], channels["quantity"], strict=True))
+    }
     order = np.arange(len(channels))
     for quantity in ("angle", "magnitude"):
         if (first, quantity) in position and (second, quantity) in position:
@@ -61,7 +63,7 @@ def mended(
         log_odds = np.log(prior.faulty / len(problem.pmus) ** 2)
         for pair in likeliest_swaps(problem, last, 2):
             other = set_up(problem.model, exchanged(phasors, exchange(problem, *pair)), prior)
-            again = fit(other, prior)
+            again = all_passes(other, prior)
             gain = again[-1].log_evidence() - last.log_evidence() + log_odds
             if gain > 0 and again[-1].misfit() < SUSPICIOUS_MISFIT:
                 return other, again, pair

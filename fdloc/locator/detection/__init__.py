@@ -31,7 +31,9 @@ def find_oscillations(signals: Signals, frequency_hz: float | None = None) -> li
         peaks = peaks[abs(peaks["frequency_hz"] - frequency_hz) <= reach_hz]
         cells = round(cells * 0.12 * frequency_hz / rate_hz)
     search = Search(signals, x, calm, threshold(cells))
-    for line in fundamentals_first(judge_peaks(x, peaks, rate_hz, search.threshold), search.threshold):
+    for line in fundamentals_first(
+        judge_peaks(x, peaks, rate_hz, search.threshold), search.threshold
+    ):
         search.consider(line)
     if frequency_hz is not None:
         return search.detections[:1] or [_at_frequency(signals, frequency_hz)]
@@ -40,7 +42,7 @@ def find_oscillations(signals: Signals, frequency_hz: float | None = None) -> li
 
 def _prepared(signals: Signals) -> tuple[np.ndarray, np.ndarray]:
     """Channels x frames, of unit size, with faults and switching muted; and the calm frames."""
-    x = np.empty(signals.rates.shape[::-1], np.float32)
+    x: np.ndarray = np.empty(signals.rates.shape[::-1], np.float32)
     squares, second = np.zeros(x.shape[1], np.float32), max(round(signals.rate_hz), 1)
     rows = max(1_000_000 // x.shape[1], 1)  # at a time, to spare memory
     for first in range(0, len(x), rows):
@@ -63,4 +65,6 @@ def _at_frequency(signals: Signals, frequency_hz: float) -> Detection:
     frames, rate_hz = len(signals.rates), signals.rate_hz
     phase = 2 * np.pi * frequency_hz / rate_hz * np.arange(frames)
     course = Course(np.exp(1j * phase), np.ones(frames), phase, frames, 0.0, rate_hz)
-    return Detection([Stretch(signals, course, 0, frames)], 0.0, np.zeros(len(signals.channels)), sustained=False)
+    return Detection(
+        [Stretch(signals, course, 0, frames)], 0.0, np.zeros(len(signals.channels)), sustained=False
+    )

@@ -34,7 +34,9 @@ class Course:
 
     def frequency_hz(self, first: int, last: int) -> float:
         """The mean frequency over these frames, weighted by the power and by a Hann window."""
-        weights = self.amplitude[first : last - 1] ** 2 * np.hanning(last - first + 1)[1:-1] + 1e-300
+        weights = (
+            self.amplitude[first : last - 1] ** 2 * np.hanning(last - first + 1)[1:-1] + 1e-300
+        )
         turn = np.average(np.diff(self.phase[first:last]), weights=weights)
         return float(turn * self.rate_hz / (2 * np.pi))
 
@@ -62,7 +64,9 @@ def _ridge_hz(
     steps = int(min(REACH * frequency_hz / bin_hz, 8) * 4)
     grid_hz = frequency_hz + np.arange(-steps, steps + 1) * bin_hz / 4
     grid_hz = grid_hz[grid_hz <= rate_hz / 2]
-    kernels = np.hanning(span)[:, None] * np.exp(-2j * np.pi * np.outer(np.arange(span) / rate_hz, grid_hz))
+    kernels = np.hanning(span)[:, None] * np.exp(
+        -2j * np.pi * np.outer(np.arange(span) / rate_hz, grid_hz)
+    )
     windows = sliding_window_view(np.pad(beam, span // 2), span)[: len(beam) : hop]
     size = abs(windows @ kernels.astype(np.complex64))
     instants = np.arange(len(size))
@@ -89,7 +93,9 @@ def follow(x: np.ndarray, around: Band, ratio: float, seed: slice, rate_hz: floa
     shortest = max(SHORTEST_SPAN_S, FEWEST_CYCLES / to_image_hz) * rate_hz
     span = int(min(max(shortest, min(WANTED_RATIO / max(ratio, 1), 0.7) * length), len(beam)))
 
-    phase = np.cumsum(_ridge_hz(beam, around.frequency_hz, span, seed, rate_hz)) * 2 * np.pi / rate_hz
+    phase = (
+        np.cumsum(_ridge_hz(beam, around.frequency_hz, span, seed, rate_hz)) * 2 * np.pi / rate_hz
+    )
     window = np.hanning(span + 2)[1:-1]
     slow = oaconvolve(beam * np.exp(-1j * phase), window, "same")
     slow /= oaconvolve(np.ones(len(beam)), window, "same")
@@ -112,7 +118,9 @@ def episodes(course: Course) -> list[tuple[int, int]]:
     for first, last in zip(*runs(is_on), strict=True):
         if last - first > inward:
             inside = amplitude[first:last]
-            rise, fall = (int(np.argmax(a >= a[: inward + 1].max() / 2)) for a in (inside, inside[::-1]))
+            rise, fall = (
+                int(np.argmax(a >= a[: inward + 1].max() / 2)) for a in (inside, inside[::-1])
+            )
             found.append((int(first + rise), int(last - fall)))
     return found
 
@@ -139,7 +147,9 @@ def steady_parts(course: Course, first: int, last: int) -> list[tuple[int, int]]
     best = np.argmax(change * np.sqrt((cuts - first) * (last - cuts)))
     if change[best] < STEP:
         return [(first, last)]
-    return steady_parts(course, first, int(cuts[best])) + steady_parts(course, int(cuts[best]), last)
+    return steady_parts(course, first, int(cuts[best])) + steady_parts(
+        course, int(cuts[best]), last
+    )
 
 
 def carrier_phase(course: Course, first: int, last: int) -> np.ndarray:
@@ -149,7 +159,11 @@ def carrier_phase(course: Course, first: int, last: int) -> np.ndarray:
     size = fft.next_fast_len(16 * len(beam))
     spectrum = abs(fft.fft(beam, size))
     near = round(course.frequency_hz(first, last) / course.rate_hz * size) + np.arange(-32, 33)
-    near = near[(near > 0) & (near <= size // 2)] if near[0] < size // 2 and near[-1] > 0 else near % size
+    near = (
+        near[(near > 0) & (near <= size // 2)]
+        if near[0] < size // 2 and near[-1] > 0
+        else near % size
+    )
     best = near[spectrum[near].argmax()]
     if abs(beam @ np.exp(-1j * own)) > 1.1 * spectrum[best]:
         return own
@@ -165,7 +179,9 @@ def contrast(course: Course, first: int, last: int, off: tuple[int, int]) -> flo
 
     def prominence(start: int, stop: int) -> float:
         window = np.hanning(stop - start)
-        power = abs(fft.fft(course.beam[start:stop] * window, fft.next_fast_len(len(window)))) ** 2 / (window @ window)
+        power = abs(
+            fft.fft(course.beam[start:stop] * window, fft.next_fast_len(len(window)))
+        ) ** 2 / (window @ window)
         apart_hz = abs(fft.fftfreq(len(power), 1 / course.rate_hz) - frequency_hz)
         around = power[apart_hz < max(frequency_hz / 2, 12 * course.rate_hz / len(power))]
         return float(np.mean(course.amplitude[start:stop] ** 2) / (np.median(around) + 1e-300))

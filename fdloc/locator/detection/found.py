@@ -28,7 +28,9 @@ class Stretch:
     def window(self) -> tuple[int, int]:
         """The frames that the phasors are measured in."""
         course, length = self.course, self.last - self.first
-        longest_s = max(MEASURED_S, MEASURED_CYCLES / abs(course.frequency_hz(self.first, self.last)))
+        longest_s = max(
+            MEASURED_S, MEASURED_CYCLES / abs(course.frequency_hz(self.first, self.last))
+        )
         size = min(length, int(longest_s * course.rate_hz))
         total = np.append(0, np.cumsum(course.amplitude[self.first : self.last] ** 2))
         start = self.first + int(np.argmax(total[size:] - total[: length - size + 1]))
@@ -70,7 +72,9 @@ class Stretch:
     def clarity(self) -> float:
         """The voltages' power over their neighbours', between the best and the average channel."""
         found = self.phasors.select(self.phasors.of(*VOLTAGES))
-        ratio = abs(found.values) ** 2 / (found.noise() ** 2 + 1e-7 * abs(found.values) ** 2 + 1e-300)
+        ratio = abs(found.values) ** 2 / (
+            found.noise() ** 2 + 1e-7 * abs(found.values) ** 2 + 1e-300
+        )
         return float(np.sqrt(ratio.max() * ratio.mean())) if len(ratio) else 0.0
 
 
@@ -102,7 +106,9 @@ class Detection:
     @cached_property
     def clearest(self) -> Stretch:
         """The stretch to locate from."""
-        below_half = [s for s in self.harmonics if s.order * self.main.frequency_hz < s.course.rate_hz / 2]
+        below_half = [
+            s for s in self.harmonics if s.order * self.main.frequency_hz < s.course.rate_hz / 2
+        ]
         return max([self.main, *below_half[:4]], key=Stretch.clarity)
 
     def episodes(self) -> list[tuple[int, int]]:

@@ -33,7 +33,9 @@ def glitch_hz(loudest: np.ndarray, pmus: int, frequency_hz: float, rate_hz: floa
     frames), which belong to this many ``pmus``. Several recorders glitch together only if they do
     so on the second, as their common clock ticks."""
     period = glitch_period(loudest[0], frequency_hz, rate_hz)
-    if not period or 2 * sum(bool(glitch_period(x, frequency_hz, rate_hz)) for x in loudest) < len(loudest):
+    if not period or 2 * sum(bool(glitch_period(x, frequency_hz, rate_hz)) for x in loudest) < len(
+        loudest
+    ):
         return None
     period_s = period / rate_hz
     on_the_second = any(abs(n - round(n)) < 1e-6 for n in (period_s, 1 / period_s))

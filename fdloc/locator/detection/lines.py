@@ -42,7 +42,9 @@ def judge_peaks(x: np.ndarray, peaks: pd.DataFrame, rate_hz: float, threshold: f
     have failed.
     """
     patience = 9 + x.shape[1] / rate_hz / 300
-    frequency_hz, first, last = (peaks[name].to_numpy() for name in ("frequency_hz", "first", "last"))
+    frequency_hz, first, last = (
+        peaks[name].to_numpy() for name in ("frequency_hz", "first", "last")
+    )
     reach_hz, tries = 1.5 * rate_hz / (last - first), np.zeros(len(peaks))
     lines: list[Line] = []
     failures = passes = 0

@@ -31,7 +31,9 @@ class Phasors:
     def select(self, keep: np.ndarray) -> "Phasors":
         """Only these channels."""
         kept = self.channels[keep].reset_index(drop=True)
-        return replace(self, channels=kept, values=self.values[keep], neighbours=self.neighbours[keep])
+        return replace(
+            self, channels=kept, values=self.values[keep], neighbours=self.neighbours[keep]
+        )
 
     def noise(self) -> np.ndarray:
         """The standard deviation of each value, from the median power of its neighbours."""
@@ -58,7 +60,10 @@ def measure(signals: Signals, phase: np.ndarray, first: int) -> Phasors:
 
     speed = np.gradient(phase) * rate_hz
     omega = float(np.average(speed, weights=window))
-    offsets, cycles = np.append(-NEIGHBOUR_BINS, NEIGHBOUR_BINS), omega * size / rate_hz / (2 * np.pi)
+    offsets, cycles = (
+        np.append(-NEIGHBOUR_BINS, NEIGHBOUR_BINS),
+        omega * size / rate_hz / (2 * np.pi),
+    )
     offsets = offsets[(cycles + offsets > 0.7) & (cycles + offsets < size / 2)]
     shifts = np.exp(-2j * np.pi * np.outer(np.append(0, offsets), np.arange(size) / size))
     # Integrating by parts, this last kernel gives the phasor of the signal's derivative.

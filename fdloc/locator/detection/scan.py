@@ -41,7 +41,10 @@ def _starts(frames: int, length: int) -> np.ndarray:
 
 def _thinned(x: np.ndarray, step: int) -> np.ndarray:
     """The mean of every ``step`` frames of channels x frames."""
-    return sum(x[:, at : x.shape[1] // step * step : step] for at in range(step)) / step if step > 1 else x
+    if step == 1:
+        return x
+    whole = x.shape[1] // step * step
+    return np.asarray(sum(x[:, at:whole:step] for at in range(step))) / step
 
 
 def _ratios(power: np.ndarray) -> np.ndarray:
@@ -82,7 +85,7 @@ def _peaks(x: np.ndarray, with_components: bool) -> Iterator[tuple[float, float]
     if with_components and len(x) > 1:
         ratio = np.maximum(ratio, _ratios(abs(_components(spectra)) ** 2))
     for at in np.flatnonzero((ratio > PEAK_RATIO) & (ratio == maximum_filter1d(ratio, 5))):
-        below, top, above = np.log(ratio[[max(at - 1, 0), at, min(at + 1, len(ratio) - 1)]])
+        below, top, above = np.log(ratio.take([at - 1, at, at + 1], mode="clip"))
         yield float(ratio[at]), at + (above - below) / (4 * top - 2 * below - 2 * above + 1e-9)
 
 
@@ -104,7 +107,9 @@ def scan(x: np.ndarray, rate_hz: float) -> tuple[pd.DataFrame, int]:
                 window = _thinned(x[:, first : first + size * step], step)
                 rows += [
                     (ratio, at * bin_hz, first, first + size * step)
-                    for ratio, at in _peaks(window, with_components=length > 2 * SHORTEST_S * rate_hz)
+                    for ratio, at in _peaks(
+                        window, with_components=length > 2 * SHORTEST_S * rate_hz
+                    )
                     if lowest <= at <= highest
                 ]
                 bar.update(frames // len(starts))

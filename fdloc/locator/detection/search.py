@@ -42,16 +42,21 @@ class Search:
 
     def consider(self, line: Line) -> None:
         """Account for one more line."""
-        known = [*self.ring_downs, *(stretch for found in self.detections for stretch in found.track)]
+        known = [
+            *self.ring_downs,
+            *(stretch for found in self.detections for stretch in found.track),
+        ]
         if any(self._covers(stretch, line) for stretch in known) or self._join_as_harmonic(line):
             return
-        is_promising = line.ratio > PROMISING_RATIO and not any(self._covers(s, line) for s in self.failed)
+        is_promising = line.ratio > PROMISING_RATIO and not any(
+            self._covers(s, line) for s in self.failed
+        )
         passes = line.surprise > self.threshold or (is_promising and self._passes_nearby(line))
         if passes and (found := self._followed(line)):
             self._add(found)
 
     def _passes_nearby(self, line: Line) -> bool:
-        """Whether a line is worth following through a long record: it passes in its surroundings."""
+        """Whether a line passes in its surroundings, and so is worth following further."""
         reach = int(max(NEARBY_S, NEARBY_CYCLES / line.frequency_hz) * self.signals.rate_hz)
         first, last = max(line.frames.start - reach, 0), line.frames.stop + reach
         if last - first > len(self.calm) / 2:
@@ -86,19 +91,31 @@ class Search:
         for found, stretch in ((d, stretch) for d in self.detections for stretch in d.track):
             order = _order(stretch, line.frequency_hz, line.frames)
             if order and _is_seen_with(found, line.band.ratios()):
-                if line.surprise > self.threshold and order not in [s.order for s in found.harmonics]:
+                if line.surprise > self.threshold and order not in [
+                    s.order for s in found.harmonics
+                ]:
                     found.harmonics.append(replace(stretch, order=order))
                 return True
         return False
 
     def _surprise_of(self, episode: Stretch) -> float:
         """The surprise of an episode: as a line in its own window, or by its course."""
-        course, rate_hz, first, last = episode.course, self.signals.rate_hz, episode.first, episode.last
+        course, rate_hz, first, last = (
+            episode.course,
+            self.signals.rate_hz,
+            episode.first,
+            episode.last,
+        )
         step, margin = max(course.span // 2, 1), course.span // 3
         spaced = slice(first + margin * (first > 0), last - margin * (last < len(self.calm)), step)
-        by_course = surprise.of_steadiness(course.amplitude[spaced], course.phase[spaced], step / rate_hz)
+        by_course = surprise.of_steadiness(
+            course.amplitude[spaced], course.phase[spaced], step / rate_hz
+        )
         reach = 100 * course.span
-        before, after = (max(first - reach, 0), first - margin), (last + margin, min(last + reach, len(self.calm)))
+        before, after = (
+            (max(first - reach, 0), first - margin),
+            (last + margin, min(last + reach, len(self.calm))),
+        )
         off = max(before, after, key=lambda frames: frames[1] - frames[0])
         if by_course > STEADY_ENOUGH and off[1] - off[0] > margin:
             ratio = follow.contrast(course, first, last, off)
@@ -112,7 +129,11 @@ class Search:
         rate_hz = self.signals.rate_hz
         course = follow.follow(self.x, line.band, line.ratio, line.frames, rate_hz)
         shortest = min(FEWEST_CYCLES / line.frequency_hz * rate_hz, 0.8 * len(self.calm))
-        episodes = [Stretch(self.signals, course, a, b) for a, b in follow.episodes(course) if b - a >= shortest]
+        episodes = [
+            Stretch(self.signals, course, a, b)
+            for a, b in follow.episodes(course)
+            if b - a >= shortest
+        ]
         episodes.sort(key=lambda episode: -episode.energy)
         if not (own := next((e for e in episodes if e.common(line.frames)), None)):
             return None
@@ -126,7 +147,11 @@ class Search:
         # The frequency is known now, so another episode need only stand out among the episodes.
         others = [episode for episode in episodes[:MOST_EPISODES] if episode is not own]
         enough = np.log(max(len(others), 1) / FALSE_ALARMS)
-        kept = [e for e in others if not follow.rings_down(course, e.first, e.last) and self._surprise_of(e) > enough]
+        kept = [
+            e
+            for e in others
+            if not follow.rings_down(course, e.first, e.last) and self._surprise_of(e) > enough
+        ]
         track = [
             Stretch(self.signals, course, *self._calmest(*part))
             for episode in sorted([own, *kept], key=lambda episode: episode.first)
@@ -137,13 +162,19 @@ class Search:
         pmus = self.signals.channels["bus"].iloc[loud].nunique()
         loudest = [at for at in loud[:5] if ratios[at] >= ratios.max() / 3]
         found = Detection(track, best, ratios)
-        found.glitch_hz = glitch_hz(self.x[loudest, slice(*own.window)], pmus, found.main.frequency_hz, rate_hz)
+        found.glitch_hz = glitch_hz(
+            self.x[loudest, slice(*own.window)], pmus, found.main.frequency_hz, rate_hz
+        )
         return found
 
     def _calmest(self, first: int, last: int) -> tuple[int, int]:
         """Without a fault near either end, which would spoil the phasors."""
         starts, stops = runs(self.calm[first:last])
-        if not len(starts) or last - first > 300 * self.signals.rate_hz or (stops - starts).max() < (last - first) / 2:
+        if (
+            not len(starts)
+            or last - first > 300 * self.signals.rate_hz
+            or (stops - starts).max() < (last - first) / 2
+        ):
             return first, last
         longest = np.argmax(stops - starts)
         return first + int(starts[longest]), first + int(stops[longest])
@@ -157,7 +188,9 @@ class Search:
                 return
             for stretch in known.track:
                 if common := stretch.common(slice(main.first, main.last)):
-                    apart_hz = stretch.course.frequency_hz(*common) - main.course.frequency_hz(*common)
+                    apart_hz = stretch.course.frequency_hz(*common) - main.course.frequency_hz(
+                        *common
+                    )
                     if abs(apart_hz) < self.signals.rate_hz / (common[1] - common[0]):
                         return
         self.detections.append(new)
@@ -196,7 +229,9 @@ def _order(stretch: Stretch, frequency_hz: float, frames: slice) -> int:
     seen_hz = abs((orders * low_hz + half_hz) % course.rate_hz - half_hz)
     # A wandering fundamental spreads each harmonic by its order times as much.
     step = max(course.span // 2, 1)
-    turns = np.diff(course.phase[common[0] : common[1] : step]) if common[1] - common[0] > step else [0]
+    turns = (
+        np.diff(course.phase[common[0] : common[1] : step]) if common[1] - common[0] > step else [0]
+    )
     spread_hz = np.std(turns) / (2 * np.pi) * course.rate_hz / step
     bin_hz = course.rate_hz / (frames.stop - frames.start)
     slack_hz = np.minimum(0.75 * bin_hz + orders * spread_hz, low_hz / 2)

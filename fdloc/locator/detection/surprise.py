@@ -25,7 +25,7 @@ MODE_ODDS, UNPREDICTED_MODE_ODDS = 0.01, 0.001
 
 @dataclass(frozen=True)
 class Band:
-    """Spectra (channels x bins) at whole ``offsets`` from a frequency, in a window of ``cycles``."""
+    """Spectra (channels x bins) at whole ``offsets`` from a frequency, over ``cycles``."""
 
     values: np.ndarray
     offsets: np.ndarray
@@ -92,7 +92,7 @@ def unpredicted(measured: Band) -> Band:
     Ambient swings move all channels together, in a few shapes that change slowly with frequency. A
     source has a shape of its own. With Z the flanks and G = Z'Z + ridge, a bin y becomes
     y - Z inv(G) Z' y. A flank is treated alike, with it and its two neighbours left out of Z, which
-    by the inverse of a partitioned matrix needs only the three columns of inv(G) that belong to them.
+    by the inverse of a partitioned matrix needs only their three columns of inv(G).
     """
     scaled = measured.values / np.sqrt(measured.levels())[:, None]
     flanks, offsets = scaled[:, measured.flanks], measured.offsets[measured.flanks]
@@ -123,15 +123,17 @@ def _ambient_shapes(around: Band, mode_odds: float) -> tuple[np.ndarray, np.ndar
         shapes += [(1 + height * lorentzian) / (1 + height) for height in MODE_HEIGHTS]
         odds += [mode_odds / len(MODE_DECAYS) / height**0.5 for height in MODE_HEIGHTS]
     slopes = (1 + offsets / around.cycles) ** SLOPES[:, None]
-    return (np.array(shapes)[:, None] * slopes).reshape(-1, len(offsets)), np.repeat(odds, len(SLOPES))
+    return (np.array(shapes)[:, None] * slopes).reshape(-1, len(offsets)), np.repeat(
+        odds, len(SLOPES)
+    )
 
 
 def _of_channels(around: Band, mode_odds: float) -> float:
     """The largest surprise of any channel, less the logarithm of their number.
 
     For one shape, the centre's power over the mean of the flanks' has an F distribution:
-    P = (1 + ratio / K)^-K, for K independent flank bins. P is averaged over the shapes, each weighted
-    by its posterior given the flanks.
+    P = (1 + ratio / K)^-K, for K independent flank bins. P is averaged over the shapes, each
+    weighted by its posterior given the flanks.
     """
     power = abs(around.values[np.argsort(-around.ratios())[:6]]) ** 2
     power += 1e-9 * power.max(axis=1, keepdims=True) + 1e-300

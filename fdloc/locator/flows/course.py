@@ -24,7 +24,11 @@ def courses(
     gain = 1 / max(np.cos(half_step), 0.1)  # that a difference and the trapezoidal rule lose
 
     def swing(quantity: str, bus: str, line: str = "") -> np.ndarray:
-        is_it = (channels["quantity"] == quantity) & (channels["bus"] == bus) & (channels["line"] == line)
+        is_it = (
+            (channels["quantity"] == quantity)
+            & (channels["bus"] == bus)
+            & (channels["line"] == line)
+        )
         rate = centred(signals.rates[first:last, [is_it.argmax()]].astype(float))
         passed = band_passed(rate * taper[:, None], rate_hz, frequency_hz, width_hz)
         return centred(cumulative_trapezoid(passed[:, 0], dx=1 / rate_hz, initial=0)) * gain

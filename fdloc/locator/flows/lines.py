@@ -15,7 +15,9 @@ import pandas as pd
 from fdloc.locator.detection.phasors import Phasors
 
 ASSUMED_BASE_MVA = 100.0
-_LINE_TO_LINE_KV = np.array([13.8, 34.5, 69, 110, 115, 132, 138, 161, 220, 230, 275, 345, 400, 500, 765])
+_LINE_TO_LINE_KV = np.array(
+    [13.8, 34.5, 69, 110, 115, 132, 138, 161, 220, 230, 275, 345, 400, 500, 765]
+)
 
 
 def is_line_to_line(kv: np.ndarray) -> bool:
@@ -36,15 +38,17 @@ def _megawatts(lines: pd.DataFrame, base_mva: float | None, notes: list[str]) ->
     if (~in_pu & np.isfinite(kv)).any():
         kind = "between phases" if between_phases else "phase to earth"
         notes.append(f"Voltages are taken as {kind}, and powers are those of all three phases.")
-    return np.where(in_pu, base_mva or ASSUMED_BASE_MVA, kv / 1e3 * (3**0.5 if between_phases else 3))
+    return np.where(
+        in_pu, base_mva or ASSUMED_BASE_MVA, kv / 1e3 * (3**0.5 if between_phases else 3)
+    )
 
 
 def measured_lines(phasors: Phasors, base_mva: float | None, notes: list[str]) -> pd.DataFrame:
     """A row for each current whose bus has a voltage phasor.
 
     Columns: those of the channels; the complex ``steady`` power and the phasors ``p`` and ``q``, in
-    MW and Mvar if ``in_mw``, which is the channel times ``scale``; the bus's ``angle`` and ``v``, and its ``steady_angle``; the ``energy``
-    that leaves the bus, and its standard ``error``.
+    MW and Mvar if ``in_mw``, which is the channel times ``scale``; the bus's ``angle`` and
+    ``v``, and its ``steady_angle``; the ``energy`` that leaves the bus, with its ``error``.
     """
     table = phasors.channels.assign(value=phasors.values, noise=phasors.noise())
     p, q, angle, v = (table[table["quantity"] == name] for name in ("p", "q", "angle", "magnitude"))

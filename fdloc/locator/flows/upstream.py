@@ -25,7 +25,9 @@ def _edges(lines: pd.DataFrame) -> pd.DataFrame:
     edges = lines.assign(tail=lines["bus"].where(leaves, far), head=far.where(leaves, lines["bus"]))
     edges["amount"] = abs(edges["energy"])
     edges["ends"] = [frozenset(pair) for pair in zip(lines["bus"], far, strict=True)]
-    return edges.sort_values("amount", ascending=False, kind="stable").drop_duplicates(["ends", "circuit"])
+    return edges.sort_values("amount", ascending=False, kind="stable").drop_duplicates(
+        ["ends", "circuit"]
+    )
 
 
 def _upstream(edges: pd.DataFrame, edge: Any) -> Any:
@@ -42,7 +44,7 @@ def _upstream(edges: pd.DataFrame, edge: Any) -> Any:
 
 
 def _named(edge: Any, lines: pd.DataFrame) -> Named:
-    """The source at the tail of a line: a station with currents, a unit, or else beyond the line."""
+    """The source at the tail of a line: a station with currents, a unit, or beyond the line."""
     if edge.tail in set(lines["bus"]):
         return Named(edge.tail, [edge.tail])
     if edge.is_unit:
@@ -64,9 +66,17 @@ def reactive_driver(lines: pd.DataFrame) -> Any | None:
     push = np.real(lines["q"] * np.conj(lines["v"]))
     edges = _edges(lines.assign(energy=push))
     first = next(edges.itertuples())
-    others = edges[(edges["tail"] != first.tail) & (edges["head"] != first.tail) & (edges["tail"] != first.head)]
+    others = edges[
+        (edges["tail"] != first.tail)
+        & (edges["head"] != first.tail)
+        & (edges["tail"] != first.head)
+    ]
     in_step = first.amount > 0.7 * abs(first.q * first.v)
-    return _upstream(edges, first) if in_step and not (others["amount"] > 0.5 * first.amount).any() else None
+    return (
+        _upstream(edges, first)
+        if in_step and not (others["amount"] > 0.5 * first.amount).any()
+        else None
+    )
 
 
 def reactive_remark(lines: pd.DataFrame) -> str:
@@ -88,11 +98,19 @@ def _doubts(edge: Any, edges: pd.DataFrame, lines: pd.DataFrame) -> list[str]:
     ends = {end.tail: end for end in (_upstream(edges, other) for other in strong.itertuples())}
     if others := [_named(end, lines) for tail, end in ends.items() if tail != edge.tail]:
         where = others[0].beyond or others[0].unit or f"bus {others[0].bus}"
-        doubts.append(f"Much energy also comes from {where}: by another path, or from a second source.")
+        doubts.append(
+            f"Much energy also comes from {where}: by another path, or from a second source."
+        )
     if edge.tail in set(lines["bus"]) and not is_whole(lines[lines["bus"] == edge.tail]):
-        doubts.append(f"Not every current of bus {edge.tail} is measured, so the energy may also reach it on another line.")
+        doubts.append(
+            f"Not every current of bus {edge.tail} is measured, "
+            "so the energy may also reach it on another line."
+        )
     if not edge.polarity_known and (lines["turned"].any() or not lines["polarity_known"].any()):
-        doubts.append(f"The polarity of {edge.line} could not be checked. If it is reversed, so is the answer.")
+        doubts.append(
+            f"The polarity of {edge.line} could not be checked. "
+            "If it is reversed, so is the answer."
+        )
     return doubts
 
 
@@ -107,11 +125,20 @@ def from_flows(lines: pd.DataFrame) -> Verdict:
             "controls can send or absorb energy while they only respond."
         ]
         if (driver := reactive_driver(lines)) is not None:
-            doubts[0] += " So this answer rests on the reactive swing, which shows who moves the voltage, and not why."
+            doubts[0] += (
+                " So this answer rests on the reactive swing, "
+                "which shows who moves the voltage, and not why."
+            )
             # A current that bears its station's own name is the plant's, whatever its polarity.
             edge = driver._replace(tail=driver.bus) if driver.line == driver.bus else driver
     source = _named(edge, lines)
-    sent = edges.groupby("tail")["amount"].sum().sub(edges.groupby("head")["amount"].sum(), fill_value=0)
-    scores = (sent.reindex(lines["bus"].unique(), fill_value=0) / (edges["amount"].max() or 1)).clip(-1, 1)
+    sent = (
+        edges.groupby("tail")["amount"]
+        .sum()
+        .sub(edges.groupby("head")["amount"].sum(), fill_value=0)
+    )
+    scores = (
+        sent.reindex(lines["bus"].unique(), fill_value=0) / (edges["amount"].max() or 1)
+    ).clip(-1, 1)
     scores = scores.drop(source.bus).sort_values(ascending=False, kind="stable")
     return Verdict(pd.concat([pd.Series({source.bus: 1.0}), scores]), [source], doubts)
