@@ -24,10 +24,6 @@ __all__ = ["LABELS", "OURS", "SETTINGS", "bank", "contest", "judge", "nonlinear"
 
 Row = dict[str, Any]
 COMPARED = ("all buses", "30% of buses", "30%, with currents")  # in which the rivals run too
-#: The columns of figures/accuracy_events.csv, which notebooks of the first release read.
-BRIEF = ["grid", "event", "seed", "pmus", "resonant", "device", "method", "truth", "first", "named"]
-BRIEF += ["found_hz", "found_kind", "right", "in_group", "exact", "confident", "confident_right"]
-ABLATED = ("30% of buses", "clock 1 s off")
 #: The fit without each of its ingredients. A huge chance makes a prior on energy say nothing.
 ABLATIONS = {
     "without the source's energy sign": Prior(absorbing=1e6),
@@ -39,6 +35,7 @@ ABLATIONS = {
     "without PMU faults": Prior(faulty=0.0),
     "without further passes": Prior(passes=1),
 }
+ABLATED = {"30% of buses": list(ABLATIONS), "clock 1 s off": ["without PMU faults"]}
 WRONG_NETWORK = {
     "ieee39": "npcc140",
     "npcc140": "wecc179",
@@ -85,8 +82,8 @@ def _rows(event: Event, condition: str, strength: float, compare: bool = True) -
     about["detected"] = bool(analysis.detections)
     methods = METHODS if compare and condition in COMPARED else [OURS]
     rows = [about | _row(analysis, event, case, method) for method in methods]
-    for label, prior in ABLATIONS.items() if compare and condition in ABLATED else ():
-        analysis.prior = prior
+    for label in ABLATED.get(condition, []) if compare else []:
+        analysis.prior = ABLATIONS[label]
         rows.append(about | _row(analysis, event, case, OURS) | {"method": label})
     return rows
 

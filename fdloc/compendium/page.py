@@ -111,7 +111,8 @@ def _navigation(name: str, pages: Sequence[str]) -> str:
     """Links to the previous and the next page, and a folded list of all."""
 
     def link(other: str, text: str = "{}") -> str:
-        return f'<a href="{other}.html">{text.format(other[3:].replace("_", " ").capitalize())}</a>'
+        title = other[3:].replace("_", " ").capitalize().replace("Tls", "TLS")
+        return f'<a href="{other}.html">{text.format(title)}</a>'
 
     if name not in pages:
         return ""

@@ -116,7 +116,7 @@ def _oscillation(
         )
         parts += [
             markdown(f"Candidates. The score is {meaning}."),
-            _table(pd.DataFrame(oscillation.ranking[:MOST_ROWS]).round(3)),
+            _table(pd.DataFrame(oscillation.ranking[:MOST_ROWS]).round(3).query("score != 0")),
         ]
     return parts
 

@@ -129,10 +129,10 @@ class Oscillation:
 
     def sentences(self) -> list[str]:
         """The answer, then what qualifies it."""
-        lines = [self.answer(), *self.doubts, *self.remarks]
+        lines = [self.answer(), *self.doubts]
         if self.next_measurement:
             lines.append(f"The measurement that would best settle it is {self.next_measurement}.")
-        lines.append(self.size())
+        lines += [*self.remarks, self.size()]
         steps = [stretch["frequency_hz"] for stretch in self.track]
         if max(steps) > 1.02 * min(steps):
             lines.append(f"Its frequency moves: {listing(f'{f:.3f}' for f in steps)} Hz.")
