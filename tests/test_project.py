@@ -51,7 +51,8 @@ def test_import_loads_neither_pandapower_nor_matplotlib():
 
 def test_the_papers_functions_load_nothing_of_our_additions():
     loaded = modules_after(
-        "d = fdloc.divider(fdloc.load_grid('case9')); fdloc.check_proposition1(d); fdloc.tls(d.matrix, d.matrix)"
+        "d = fdloc.divider(fdloc.load_grid('case9')); fdloc.check_proposition1(d); "
+        "fdloc.tls(d.matrix, d.matrix)"
     )
     assert "fdloc.paper.tls" in loaded
     assert not [

@@ -35,14 +35,14 @@ def test_case9_by_hand(case, susceptance, reactance):
 
 
 def test_bus_frequencies_agree_with_the_freqdiv_model_of_andes(andes):
-    from fdloc.bank.system import _draft, _machines
+    from fdloc.bank.andes_model import machine_table, network_draft
     from fdloc.grid.draft import finish
 
     path = andes.get_case("ieee14/ieee14_freqdiv.xlsx")
     system = andes.load(path, no_output=True, default_config=True)
     system.PFlow.run()
     system.TDS.init()
-    draft, machines = _draft("ieee14", system), _machines(system)
+    draft, machines = network_draft("ieee14", system), machine_table(system)
     # ANDES takes the mean subtransient reactance of a round-rotor machine.
     machines["xd_transient_pu"], machines["xq_transient_pu"] = (
         system.GENROU.xd2.v,
