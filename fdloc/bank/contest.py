@@ -1,7 +1,8 @@
 """The cases of the 2021 IEEE-NASPI contest, in full and with less to go on."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +11,8 @@ from fdloc.bank.conditions import with_tables
 from fdloc.bank.judge import judge, nameable, points_towards
 from fdloc.errors import InputError
 from fdloc.grid import load_grid
-from fdloc.locator import METHODS, Analysis, locate
+from fdloc.locator import METHODS, Analysis, locate, rivals
+from fdloc.locator.bayes.prior import Prior
 from fdloc.recording import read_recording
 
 ASSUMED_REACTANCE_PU = 0.02
@@ -70,4 +72,36 @@ def with_less(folder: Path) -> pd.DataFrame:
             | row
             | {"confident_right": row["confident"] * is_right}
         )
+    return pd.DataFrame(rows)
+
+
+def energy_flow_uncredited(folder: Path) -> pd.DataFrame:
+    """Energy flow in its other form, which leaves out the buses without a device."""
+    grid, rows = load_grid(*model_files(folder)), []
+    for case, truth in _cases(folder):
+        analysis = Analysis(read_recording(folder / f"Case{case}"), grid)
+        assert analysis.grid is not None
+        scores = rivals.energy_flow(analysis.detections[0].main, analysis.grid, credit=False)
+        rows.append({"case": case, "first": scores.idxmax(), "right": scores.idxmax() in truth})
+    return pd.DataFrame(rows)
+
+
+def ablated(folder: Path, priors: Mapping[str, Prior]) -> pd.DataFrame:
+    """The default method on each case with each prior: with everything but the delays, with the
+    voltages only, and with those and no DYR file."""
+    raw, dyr = model_files(folder)
+    grid, crude = load_grid(raw, dyr), load_grid(raw, assumed_reactance_pu=ASSUMED_REACTANCE_PU)
+    rows = []
+    for case, truth in _cases(folder):
+        full = read_recording(folder / f"Case{case}")
+        voltages = replace(full, current=pd.DataFrame())
+        analyses = {
+            "with currents": Analysis(full, grid),
+            "voltages only": Analysis(voltages, grid),
+        }
+        analyses["voltages, no DYR file"] = Analysis(voltages, crude)
+        for (condition, analysis), name in product(analyses.items(), priors):
+            analysis.prior = priors[name]
+            about = {"case": case, "condition": condition, "fit": name}
+            rows.append(about | judge(analysis.result(), truth))
     return pd.DataFrame(rows)

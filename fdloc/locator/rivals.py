@@ -53,13 +53,14 @@ def tls(stretch: Stretch, grid: Grid) -> pd.Series:
     return pd.Series(np.median(abs(rotor), axis=1), model.machines)
 
 
-def energy_flow(stretch: Stretch, grid: Grid) -> pd.Series:
+def energy_flow(stretch: Stretch, grid: Grid, credit: bool = True) -> pd.Series:
     """Dissipating energy flow, summed over the branches of each bus that has a device.
 
-    A branch carries the cycle's integral of dP d(angle) + dQ d(log V). Its flows are measured where
-    there are currents, and else computed from the model where both ends have a PMU. What leaves one
-    end arrives at an unmeasured other end. A bus without a device cannot be a source, so energy
-    that seems to start there is credited to the nearest device beyond its unknown branches.
+    A branch carries the cycle's integral of dP d(angle) + dQ d(log V). Its flows are measured; in
+    a recording without currents they are computed from the model, where both ends have a PMU. What
+    leaves one end arrives at an unmeasured other end. A bus without a device cannot be a source, so
+    energy that seems to start there is credited to the nearest device beyond its unknown branches;
+    or, without ``credit``, to none. The first did better on the development seeds.
     """
     phasors = on_the_network(stretch.phasors)
     channels, values, count = phasors.channels, phasors.values, len(grid.nodes)
@@ -77,8 +78,7 @@ def energy_flow(stretch: Stretch, grid: Grid) -> pd.Series:
         [-mutual.imag * turn + mutual.real * rise, mutual.real * turn + mutual.imag * rise]
     )
     known = np.repeat((angle != 0).all(axis=1, keepdims=True), 2, axis=1)
-    measured = channels.loc[channels["quantity"] == "p", "branch"]
-    known[measured] = False
+    known &= not phasors.of("p").any()
     for row, quantity in enumerate(("p", "q")):
         chosen = (channels["quantity"] == quantity).to_numpy()
         where = channels["branch"][chosen], channels["side"][chosen]
@@ -89,6 +89,8 @@ def energy_flow(stretch: Stretch, grid: Grid) -> pd.Series:
     touched = known.any(axis=1)
     total = np.bincount(ends[touched].ravel(), sent[touched].ravel(), count)
     credited = _nearest_device(grid, np.logical_not(touched))
+    if not credit:
+        credited[credited != np.arange(count)] = -1
     by_node = pd.Series(total).groupby(credited).sum()
     return grid.bus_table["node"].map(by_node[np.unique(credited[ends[touched]])]).dropna()
 

@@ -117,7 +117,10 @@ def all_passes(problem: Problem, prior: Prior) -> list[Pass]:
     """All the passes. Three are enough if they agree."""
     passes = [one_pass(problem, first_state(problem), prior)]
     while len(passes) < prior.passes:
-        passes.append(one_pass(problem, next_state(problem, passes[-1]), prior))
+        state = next_state(problem, passes[-1])
+        # The errors' effects have served, and on a large grid they take much memory.
+        passes[-1] = replace(passes[-1], data=replace(passes[-1].data, effects=np.empty(0)))
+        passes.append(one_pass(problem, state, prior))
         if len(passes) >= 3 and len({done.members for done in passes}) == 1:
             break
     return passes
