@@ -109,7 +109,7 @@ def reading_speed(minutes: float, channels: int, seed: int) -> dict[str, float]:
     values[rng.random(values.shape) < 1e-3] = np.nan
     stamps = pd.Timestamp("2024-05-01") + pd.to_timedelta(np.arange(frames) / RATE_HZ, "s")
     table = pd.DataFrame(values.round(5), stamps.round("ms").rename("time"), range(1, channels + 1))
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):  # progress bars
         table.to_csv(path := Path(folder, "recording.csv"))
         ours = seconds(lambda: read_recording(path), 2)
         return {
