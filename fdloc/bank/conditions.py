@@ -62,7 +62,7 @@ def given(event: Event, condition: str, other: Grid | None = None) -> Given:
     first, second = map(str, rng.choice(recording.frequency.columns, 2, replace=False))
     if condition == "PMUs swapped":
         return Given(_renamed(recording, {first: second, second: first}), grid, (first, second))
-    return Given(_delayed(recording, first, round(RATE_HZ)), grid, (first,))
+    return Given(delayed(recording, first, round(RATE_HZ)), grid, (first,))
 
 
 def _far_area(event: Event, count: int, rng: np.random.Generator) -> list[int]:
@@ -120,5 +120,6 @@ def _renamed(recording: Recording, names: dict[str, str]) -> Recording:
     return with_tables(recording, lambda table: table.rename(columns=names))
 
 
-def _delayed(recording: Recording, bus: str, frames: int) -> Recording:
+def delayed(recording: Recording, bus: str, frames: int) -> Recording:
+    """A recording in which one PMU's voltage is this many frames late."""
     return with_tables(recording, lambda table: table.assign(**{bus: table[bus].shift(frames)}))

@@ -1,13 +1,13 @@
 """The cases of the 2021 IEEE-NASPI contest, in full and with less to go on."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
 import pandas as pd
 
-from fdloc.bank.conditions import with_tables
+from fdloc.bank.conditions import delayed, with_tables
 from fdloc.bank.judge import judge, nameable, points_towards
 from fdloc.errors import InputError
 from fdloc.grid import load_grid
@@ -54,12 +54,13 @@ def with_less(folder: Path) -> pd.DataFrame:
     for case, truth in _cases(folder):
         full = read_recording(folder / f"Case{case}")
         voltages, late = replace(full, current=pd.DataFrame()), full.frequency.columns[case]
-        changes: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
-            "voltages, one clock 1 s off": lambda t, bus=late: t.assign(**{bus: t[bus].shift(30)}),  # type: ignore[misc]
-            "voltages of buses 4xxx only": lambda t: t.filter(regex="^4"),
+        one_area = with_tables(voltages, lambda table: table.filter(regex="^4"))
+        inputs = {
+            "voltages only": (voltages, grid),
+            "voltages, no DYR file": (voltages, crude),
+            "voltages, one clock 1 s off": (delayed(voltages, late, round(full.rate_hz)), grid),
+            "voltages of buses 4xxx only": (one_area, grid),
         }
-        inputs = {"voltages only": (voltages, grid), "voltages, no DYR file": (voltages, crude)}
-        inputs |= {name: (with_tables(voltages, change), grid) for name, change in changes.items()}
         for condition, (recording, network) in inputs.items():
             rows.append(
                 {"case": case, "condition": condition} | judge(locate(recording, network), truth)

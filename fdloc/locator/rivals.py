@@ -17,7 +17,7 @@ from fdloc.paper.divider import divider
 from fdloc.paper.proposition import rank_by_magnitude
 from fdloc.paper.tls import fit_tls
 
-TLS_CUTOFF = 0.01  # of the largest singular value; the best on the development seeds
+TLS_CUTOFF = 0.01  # of the largest singular value; 0.001 to 0.03 do alike on development seeds
 RPCA_WINDOW_S = 10.0
 
 

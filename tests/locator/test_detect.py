@@ -92,6 +92,4 @@ def test_the_whole_band_at_any_frame_rate(rate_hz, frequency_hz):
         Recording(pd.DataFrame({"a": frequency}, t), float(rate_hz))
     ).oscillations
     assert found.frequency_hz == pytest.approx(frequency_hz, rel=0.01)
-    assert ("alias" in " ".join(found.sentences())) == (
-        frequency_hz > 0.3 * rate_hz
-    ) or rate_hz == 240
+    assert ("alias" in " ".join(found.sentences())) == (frequency_hz > 0.1 * rate_hz)

@@ -15,7 +15,7 @@ from fdloc.locator.verdict import Named, Verdict
 
 CONFIDENT, GROUP = 0.95, 0.99  # probabilities: of one bus, and else of a group
 DECISIVE = 3.0  # a log posterior ratio: 20 to 1
-WORST_MISFIT = 3.0  # no clean event of the development bank reaches it
+WORST_MISFIT = 3.0  # 1 to 2% of the bank's clean events reach it
 LARGEST_GROUP = 1000
 
 

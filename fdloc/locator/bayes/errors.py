@@ -2,7 +2,8 @@
 
 A wrong reactance, inertia or dispatch multiplies the local swing by a *real* number. Its error is
 in phase with that swing, and carries no energy; only damping and controls act in quadrature.
-Keeping the two apart is what lets the estimator trust energy more than amplitude.
+The two are kept apart so that energy can count for more than amplitude. Notebooks 10 and 11 measure
+the gain, which is slight.
 """
 
 from dataclasses import dataclass
