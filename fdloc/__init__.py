@@ -13,8 +13,8 @@ from fdloc.paper.proposition import check_proposition1
 from fdloc.paper.tls import tls
 
 if TYPE_CHECKING:
-    from fdloc.locator import locate
-    from fdloc.recording import read_recording
+    from fdloc_field.locator import locate
+    from fdloc_field.recording import read_recording
 
 __all__ = [
     "InputError",
@@ -30,9 +30,9 @@ _ADDITIONS = {"locate": "locator", "read_recording": "recording"}
 
 def __getattr__(name: str) -> Any:
     if name in _ADDITIONS:
-        return getattr(import_module(f"fdloc.{_ADDITIONS[name]}"), name)
+        return getattr(import_module(f"fdloc_field.{_ADDITIONS[name]}"), name)
     if name in _ADDITIONS.values():
-        return import_module(f"fdloc.{name}")
+        return import_module(f"fdloc_field.{name}")
     raise AttributeError(f"module 'fdloc' has no attribute {name!r}")
 
 

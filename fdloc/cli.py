@@ -12,11 +12,11 @@ from pathlib import Path
 from fdloc import files
 from fdloc.errors import InputError, within_memory
 from fdloc.grid import load_grid
-from fdloc.locator import ALIASES, METHODS, Analysis
-from fdloc.recording import read_recording
-from fdloc.recording.channel_map import starter_map
-from fdloc.recording.channels import understand
-from fdloc.recording.formats import read_export
+from fdloc_field.locator import ALIASES, METHODS, Analysis
+from fdloc_field.recording import read_recording
+from fdloc_field.recording.channel_map import starter_map
+from fdloc_field.recording.channels import understand
+from fdloc_field.recording.formats import read_export
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -117,7 +117,7 @@ def _locate(options: argparse.Namespace) -> int:
             for note in notes:
                 _print(f"{title}: {note}")
     if options.report:
-        from fdloc.compendium.report import write_report
+        from fdloc_field.report import write_report
 
         _print(
             f"The report is {write_report(options.report, analysis, result)}.", error=options.json

@@ -56,7 +56,7 @@ def load_grid(
 
 
 def _read_file(path: PathLike) -> Draft:
-    from fdloc.grid import from_matpower, from_psse
+    from fdloc_field.networks import from_matpower, from_psse
 
     path = existing_file(path, "network file", LIMIT_MB)
     with path.open("rb") as file:
@@ -64,7 +64,7 @@ def _read_file(path: PathLike) -> Draft:
             return from_matpower.read_mat(path)
     text = read_text(path)
     if text.lstrip().startswith("{"):
-        from fdloc.grid.pandapower_json import read_json
+        from fdloc_field.networks.pandapower_json import read_json
 
         return read_json(text, path.name)
     if re.search(r"^\s*(\w+\.)?bus\s*=", text, re.MULTILINE):

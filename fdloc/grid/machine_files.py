@@ -11,7 +11,7 @@ import pandas as pd
 from fdloc import tables
 from fdloc.errors import InputError, listing
 from fdloc.files import PathLike, existing_file
-from fdloc.grid import regulators
+from fdloc_field.networks import regulators
 
 REACTANCES = ["xd", "xq", "xd_transient", "xq_transient"]
 DYNAMICS = ["td0_s", "tq0_s", *regulators.COLUMNS]  # which only a DYR file gives

@@ -1,0 +1,172 @@
+"""Load the cases that ship with ANDES, and read their devices, network and Jacobian."""
+
+import logging
+import warnings
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+import pandas as pd
+
+from fdloc.errors import InputError, require_choice
+from fdloc.grid.draft import UNIT_COLUMNS, Draft
+from fdloc.tables import bus_label
+from fdloc_field.networks import regulators
+
+#: Case files that ship with ANDES.
+CASES = {
+    "ieee14": "ieee14/ieee14_full.xlsx",
+    "ieee39": "ieee39/ieee39_full.xlsx",
+    "npcc140": "npcc/npcc.xlsx",
+    "wecc179": "wecc/wecc_full.xlsx",
+    "kundur": "kundur/kundur_full.xlsx",
+    "nordic44": "nordic44/N44_BC.raw",
+}
+TURBINE_HZ = np.geomspace(1e-4, 10, 41)
+DIRECTIONS = "this study needs ANDES. Run `make studies`, or `pip install andes`."
+Input = tuple[str, str]  # kind (governor, exciter, load, reactive load) and bus
+
+
+def available() -> bool:
+    """Whether ANDES is installed."""
+    return find_spec("andes") is not None
+
+
+def initialised(name: str) -> Any:
+    """The ANDES system in its steady state, without the disturbances that its file schedules."""
+    require_choice("grid", name, CASES)
+    if not available():
+        raise InputError(DIRECTIONS.capitalize())
+    import andes
+
+    logging.getLogger("andes").setLevel(logging.ERROR)
+    # On first use ANDES generates code in its own folder, and two processes must not both do so.
+    lock = filelock.FileLock(Path.home() / ".andes" / "fdloc.lock")
+    with warnings.catch_warnings(action="ignore"), lock:
+        path = andes.get_case(CASES[name])
+        dynamics = path.removesuffix("raw") + "dyr" if path.endswith(".raw") else None
+        model = andes.load(path, addfile=dynamics, setup=False, no_output=True, default_config=True)
+        if dynamics:  # ANDES's RAW reader takes every line to be on 100 MVA
+            model.Line.Sn.v = [model.config.mva] * model.Line.n
+        if name == "nordic44":
+            # ANDES lacks this grid's stabilisers, without which one mode grows. This much machine
+            # damping stands in for them, and gives every mode the usual planning minimum of 5%.
+            model.GENROU.D.v = [4.0] * model.GENROU.n
+        model.setup()
+        model.Toggle.u.v[:] = 0
+        model.TGOV1.VMIN.v[:] = 0  # some governors of the 14-bus case rest on this limit
+        model.PFlow.run()
+        model.TDS.config.no_tqdm = 1
+        model.TDS.init()
+    return model
+
+
+def input_devices(model: Any) -> dict[Input, tuple[Any, int]]:
+    """The model and position of each governor, exciter and load; the first of two on a bus."""
+    found: dict[Input, tuple[Any, int]] = {}
+    for kind, group in (("governor", model.TurbineGov), ("exciter", model.Exciter)):
+        for device in group.models.values():
+            for at, machine in enumerate(device.syn.v):
+                found.setdefault((kind, bus_label(model.SynGen.get("bus", machine))), (device, at))
+    for at, bus in enumerate(model.PQ.bus.v):
+        if model.PQ.p0.v[at] > 0:
+            found.setdefault(("load", bus_label(bus)), (model.PQ, at))
+    return found
+
+
+def turbine_gain(device: Any, at: int, jacobian: np.ndarray, constants: np.ndarray) -> np.ndarray:
+    """The size of one governor's own transfer function, from its input to its power."""
+    first = len(jacobian) - device.system.dae.m  # of the algebraic variables
+    own = [state.a[at] for state in device.states.values()]
+    own += [first + variable.a[at] for variable in device.algebs.values()]
+    pencil = (
+        2j * np.pi * TURBINE_HZ[:, None, None] * np.diag(constants[own])
+        - jacobian[np.ix_(own, own)]
+    )
+    power, order = (own.index(first + variable.a[at]) for variable in (device.pout, device.paux))
+    return abs(np.linalg.inv(pencil)[:, power, order])
+
+
+def full_jacobian(model: Any) -> np.ndarray:
+    """By differences: ANDES's own Jacobian leaves out some terms of its static exciters."""
+    dae = model.dae
+    dae.t = np.array(0.0)  # loads switch to their dynamic form at t = 0
+
+    def residual(values: np.ndarray) -> np.ndarray:
+        dae.x[:], dae.y[:] = np.split(values, [dae.n])
+        model.vars_to_models()
+        model.TDS.fg_update(model.exist.pflow_tds)
+        return np.append(dae.f, dae.g)
+
+    steady, step = np.append(dae.x, dae.y), 1e-6
+    nudges = step * np.eye(len(steady))
+    return np.array([residual(steady + e) - residual(steady - e) for e in nudges]).T / (2 * step)
+
+
+def network_draft(name: str, model: Any) -> Draft:
+    bus, line = model.Bus, model.Line
+    labels = list(map(bus_label, bus.idx.v))
+    bus_table = pd.DataFrame({"node": range(bus.n), "number": labels, "name": ""}, labels)
+    bus_table = bus_table.assign(area=[str(area) for area in bus.area.v], base_kv=bus.Vn.v)
+
+    def at_buses(device: Any, values: Any) -> np.ndarray:
+        return np.bincount(bus.idx2uid(device.bus.v) if device.n else [], values.v, bus.n) * 1.0
+
+    nodes = pd.DataFrame({"vm_pu": bus.v.v.copy(), "va_rad": bus.a.v.copy()}).assign(
+        shunt_g_pu=at_buses(model.Shunt, model.Shunt.g),
+        shunt_b_pu=at_buses(model.Shunt, model.Shunt.b),
+        load_p_pu=at_buses(model.PQ, model.PQ.p0),
+        load_q_pu=at_buses(model.PQ, model.PQ.q0),
+    )
+    branches = pd.DataFrame(
+        {"from_node": bus.idx2uid(line.bus1.v), "to_node": bus.idx2uid(line.bus2.v)}
+    )
+    branches = branches.assign(
+        circuit=branches.index.astype(str),
+        r_pu=line.r.v,
+        x_pu=line.x.v,
+        g_from_pu=line.g1.v + line.g.v / 2,
+        b_from_pu=line.b1.v + line.b.v / 2,
+        g_to_pu=line.g2.v + line.g.v / 2,
+        b_to_pu=line.b2.v + line.b.v / 2,
+        tap=line.tap.v,
+        shift_rad=line.phi.v,
+    )[line.u.v > 0].reset_index(drop=True)
+    units = pd.DataFrame(columns=UNIT_COLUMNS)
+    nominal_hz = float(model.GENROU.fn.v[0])
+    return Draft(name, float(model.config.mva), nominal_hz, bus_table, nodes, branches, units)
+
+
+def machine_table(model: Any) -> pd.DataFrame:
+    tables = []
+    for device in filter(lambda device: device.n, model.SynGen.models.values()):
+        names = {"xd_pu": "xd", "xq_pu": "xq", "xd_transient_pu": "xd1", "xq_transient_pu": "xq1"}
+        classical = not hasattr(device, "xq1")
+        table = {
+            column: getattr(device, "xd1" if classical else x).v for column, x in names.items()
+        }
+        table |= {"bus": list(map(bus_label, device.bus.v)), "unit": "", "mva": device.Sn.v}
+        table |= {"h_s": device.M.v / 2 * model.config.mva / device.Sn.v}
+        table |= {} if classical else {"td0_s": device.Td10.v, "tq0_s": device.Tq10.v}
+        tables.append(
+            pd.DataFrame(table | {"p_pu": device.p0.v, "q_pu": device.q0.v}, device.idx.v)
+        )
+    return pd.concat(tables).join(_regulators(model)).reset_index(drop=True)
+
+
+def _regulators(model: Any) -> pd.DataFrame:
+    """By machine: what a DYR file would say of its regulator."""
+    spellings = {"SEXS": {"ka": "K", "ta": "TE", "ratio": "TATB"}, "ESST3A": {"ke": "KG"}}
+    rows = {}
+    for name, device in model.Exciter.models.items():
+        for at, machine in enumerate(device.syn.v if name in regulators.MODELS else []):
+            constants = {}
+            for constant in set(regulators.MODELS[name].split()) - {"_"}:
+                own = spellings.get(name, {}).get(constant, constant.upper())
+                constants[constant] = getattr(device, own if hasattr(device, own) else f"{own}1").v[
+                    at
+                ]
+            rows[machine] = regulators.regulator_columns(constants)
+    return pd.DataFrame.from_dict(rows, "index")

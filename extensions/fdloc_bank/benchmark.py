@@ -1,0 +1,222 @@
+"""Measurements for the benchmark notebook. Speeds are compared as ratios within one run."""
+
+import io
+import tempfile
+import threading
+import time
+import tracemalloc
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stderr
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import numpy as np
+import pandas as pd
+import psutil
+import pyarrow.csv
+from scipy.signal import lfilter
+from scipy.sparse.linalg import spsolve
+
+from fdloc.compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
+from fdloc.grid import Grid
+from fdloc.paper.divider import Divider
+from fdloc.paper.experiment import Errors, Experiment
+from fdloc.paper.tls import tls, tls_by_svd
+from fdloc_field.locator import locate
+from fdloc_field.locator.bayes.model import NO_CHANNELS, build_model
+from fdloc_field.locator.bayes.prior import Prior
+from fdloc_field.recording import Recording, read_recording
+
+RATE_HZ = 30.0
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest of several runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def allocated_mb(work: Callable[[], object]) -> float:
+    """The peak of what Python and NumPy allocate during the work."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def resident_mb(work: Callable[[], object]) -> float:
+    """The peak memory of the whole process during the work, sampled every 2 ms."""
+    process, done, sizes = psutil.Process(), threading.Event(), []
+
+    def watch() -> None:
+        while not done.wait(0.002):
+            sizes.append(process.memory_info().rss)
+
+    thread = threading.Thread(target=watch)
+    thread.start()
+    try:
+        work()
+    finally:
+        done.set()
+        thread.join()
+    return max([*sizes, process.memory_info().rss]) / 1e6
+
+
+def samples(divider: Divider, count: int, seed: int) -> np.ndarray:
+    """Bus frequencies of the paper's experiment at its default errors, a minute of it repeated."""
+    experiment = Experiment(divider, [divider.machines[0], divider.machines[4]])
+    minute = experiment.measure(Errors(0.02, 0.3, "sd", "relative"), seed).to_numpy().T
+    return np.ascontiguousarray(np.tile(minute, count // minute.shape[1] + 1)[:, :count])
+
+
+def tls_speed(divider: Divider, count: int, seed: int) -> dict[str, Any]:
+    """`tls` against one SVD a sample, the stacked SVD and one matrix product.
+
+    The SVDs cost the same for every sample, so a large network's are timed on some and scaled.
+    """
+    a, b = divider.matrix, samples(divider, count, seed)
+    few = b[:, :: max(int(count * a.size * a.shape[1] / 3e9), 1)]
+    stack = np.dstack([np.broadcast_to(a, (few.shape[1], *a.shape)), few.T])
+    inverse, scale, exact = np.linalg.pinv(a), count / few.shape[1], tls_by_svd(a, few)
+    repeats = 5 if a.size > 1e4 else 50
+    ours = seconds(lambda: tls(a, b), repeats)
+    return {
+        "network": divider.grid.name,
+        "tls_ms": 1000 * ours,
+        "times_faster_than_svd": seconds(lambda: tls_by_svd(a, few), 2) * scale / ours,
+        "than_stacked_svd": seconds(lambda: np.linalg.svd(stack, False), 2) * scale / ours,
+        "times_the_floor": ours / seconds(lambda: inverse @ b, repeats),
+        "largest_difference": (
+            np.linalg.norm(tls(a, few) - exact, axis=0) / np.linalg.norm(exact, axis=0)
+        ).max(),
+    }
+
+
+def reading_speed(minutes: float, channels: int, seed: int) -> dict[str, float]:
+    """`read_recording` against ``pandas.read_csv``, on frequency channels with a few dropouts."""
+    rng, frames = np.random.default_rng(seed), round(minutes * 60 * RATE_HZ)
+    values = 60 + rng.normal(0, 1e-3, (frames, channels))
+    values[rng.random(values.shape) < 1e-3] = np.nan
+    stamps = pd.Timestamp("2024-05-01") + pd.to_timedelta(np.arange(frames) / RATE_HZ, "s")
+    table = pd.DataFrame(values.round(5), stamps.round("ms").rename("time"), range(1, channels + 1))
+    with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):  # progress bars
+        table.to_csv(path := Path(folder, "recording.csv"))
+        ours = seconds(lambda: read_recording(path), 2)
+        return {
+            "minutes": minutes,
+            "file_mb": path.stat().st_size / 1e6,
+            "read_s": ours,
+            "times_read_csv": ours / seconds(lambda: pd.read_csv(path), 2),
+            "allocated_mb": allocated_mb(lambda: read_recording(path)),
+        }
+
+
+def large_event(grid: Grid, pmus: int, duration_s: float, seed: int) -> Recording:
+    """A governor oscillation at 0.7 Hz, from our own model: it serves for timing only."""
+    rng, s = np.random.default_rng(seed), 2j * np.pi * 0.7
+    model = build_model(grid, NO_CHANNELS, s, 50.0, Prior())
+    variables = model.index
+    swing = spsolve(model.matrix, (np.arange(variables.size) == rng.choice(variables.rotor)) + 0j)
+    nodes = grid.bus_table["node"].sample(pmus, random_state=rng)
+    index = pd.Index(np.arange(round(duration_s * RATE_HZ)) / RATE_HZ, name="time_s")
+    carrier = 0.01 * np.exp(s * index.to_numpy()) / abs(swing[nodes]).max()
+    angle, magnitude = (
+        pd.DataFrame(np.outer(carrier, swing[rows[nodes]]).real, index, nodes.index)
+        + grid.nodes[steady].to_numpy()[nodes]
+        + rng.normal(0, 3e-5, (len(index), pmus))
+        for rows, steady in ((variables.angle, "va_rad"), (variables.magnitude, "vm_pu"))
+    )
+    return Recording(
+        angle.apply(np.gradient) * RATE_HZ / (2 * np.pi), RATE_HZ, 50.0, angle, magnitude
+    )
+
+
+def ambient(hours: float, channels: int, seed: int) -> np.ndarray:
+    """Frequency deviations in Hz (frames x channels) of a grid at rest: a slow common drift, modes
+    from 0.25 to 1.6 Hz with 2 to 8% damping, each in its own shape, and each PMU's own noise."""
+    rng, frames = np.random.default_rng(seed), round(hours * 3600 * RATE_HZ)
+    courses = [lfilter([3e-4], [1, -0.999], rng.normal(size=frames))]
+    for frequency_hz, damping in zip(
+        rng.uniform(0.25, 1.6, 6), rng.uniform(0.02, 0.08, 6), strict=True
+    ):
+        pole = np.exp(2 * np.pi * frequency_hz * (-damping + 1j) / RATE_HZ)
+        mode = lfilter([1], np.poly([pole, pole.conjugate()]).real, rng.normal(size=frames))
+        courses.append(1e-3 * mode / mode.std())
+    shapes = np.vstack([np.ones(channels), rng.normal(size=(6, channels))])
+    result = np.empty((frames, channels), order="F")
+    for column, shape in zip(result.T, shapes.T, strict=True):
+        column[:] = shape @ courses + 2e-4 * rng.standard_normal(frames)
+    return result
+
+
+def _read_and_search(path: Path) -> dict[str, float]:
+    measured = {}
+
+    def work() -> None:
+        start = time.perf_counter()
+        recording = read_recording(path)
+        measured["read_s"] = time.perf_counter() - start
+        measured["oscillations"] = len(locate(recording).oscillations)
+        measured["search_s"] = time.perf_counter() - start - measured["read_s"]
+
+    with redirect_stderr(io.StringIO()):  # the progress bars
+        return {"peak_mb": resident_mb(work)} | measured
+
+
+def long_record(hours: float, channels: int, seed: int) -> dict[str, float]:
+    """Read and search a CSV file of `ambient` data in a new process, whose whole memory counts."""
+    values = ambient(hours, channels, seed)
+    columns = {"time": (np.arange(len(values)) / RATE_HZ).round(3)}
+    columns |= {str(bus): (60 + x).round(5) for bus, x in enumerate(values.T, 1)}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(1, get_context("spawn")) as pool,
+    ):
+        pyarrow.csv.write_csv(pyarrow.table(columns), path := Path(folder, "long.csv"))
+        return {"samples_mb": values.nbytes / 1e6} | pool.submit(_read_and_search, path).result()
+
+
+def false_oscillations(hours: float, channels: int, seeds: range) -> int:
+    """How many oscillations are reported in all these records of `ambient` data."""
+    tables = (pd.DataFrame(ambient(hours, channels, seed)).rename(columns=str) for seed in seeds)
+    with redirect_stderr(io.StringIO()):
+        return sum(len(locate(Recording(table, RATE_HZ)).oscillations) for table in tables)
+
+
+def sweep_point_cost() -> pd.DataFrame:
+    """Seconds for ever larger parts of a sweep point, each in a new kernel."""
+
+    def job(source: str) -> Job:
+        return Job(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)]))
+
+    imports = "import fdloc, fdloc.compendium.notebook, fdloc.plots.paper"
+    load = f"{imports}; fdloc.load_grid('case14')"
+    jobs = {
+        "an empty kernel": job("pass"),
+        "with the imports": job(imports),
+        "and the network, through pandapower": job(
+            f"import os; del os.environ['FDLOC_GRID_CACHE']; {load}"
+        ),
+        "and the network, from the run's cache": job(load),
+        "all of Figure 4, one trial": Job(
+            read_notebook(NOTEBOOKS / "04_tls_14_bus.ipynb"), {"trials": 1, "show_literal": False}
+        ),
+    }
+    with Runner() as runner:
+
+        def run(job: Job) -> None:
+            if error := runner.run(job).error:
+                raise RuntimeError(error)
+
+        rows = [(part, seconds(partial(run, job))) for part, job in jobs.items()]
+    return pd.DataFrame(rows, columns=["part", "seconds"])

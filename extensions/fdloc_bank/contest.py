@@ -1,0 +1,108 @@
+"""The cases of the 2021 IEEE-NASPI contest, in full and with less to go on."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+
+import pandas as pd
+
+from fdloc.errors import InputError
+from fdloc.grid import load_grid
+from fdloc_bank.conditions import delayed, with_tables
+from fdloc_bank.judge import judge, nameable, points_towards
+from fdloc_field.locator import METHODS, Analysis, locate, rivals
+from fdloc_field.locator.bayes.prior import Prior
+from fdloc_field.recording import read_recording
+
+ASSUMED_REACTANCE_PU = 0.02
+
+
+def model_files(folder: Path) -> tuple[Path, Path]:
+    """The RAW and the DYR file."""
+    raw, dyr, key = (next(folder.glob(pattern), None) for pattern in ("*.raw", "*.dyr", "key.csv"))
+    if not (raw and dyr and key):
+        raise InputError(f"{folder} needs the model's .raw and .dyr files, and key.csv. Add them.")
+    return raw, dyr
+
+
+def _cases(folder: Path) -> Iterator[tuple[int, set[str]]]:
+    for case, key in pd.read_csv(folder / "key.csv", dtype={"source_bus": str}).groupby("case"):
+        yield case, set(key["source_bus"])
+
+
+def contest(folder: Path) -> pd.DataFrame:
+    """Every method on each case of ``key.csv``, with the delays of ``channels.csv`` and without."""
+    grid, rows = load_grid(*model_files(folder)), []
+    for case, truth in _cases(folder):
+        for delays, channels in (("given", folder / "channels.csv"), ("unknown", None)):
+            analysis = Analysis(read_recording(folder / f"Case{case}", channels), grid)
+            for method in METHODS:
+                row = {"case": case, "delays": delays} | judge(analysis.result(method), truth)
+                rows.append(row | {"can_name": bool(truth & nameable(method, analysis))})
+    return pd.DataFrame(rows)
+
+
+def with_less(folder: Path) -> pd.DataFrame:
+    """The default method on each case, with delays unknown and something more taken away.
+
+    Without a network, ``right`` also counts an answer that `points_towards` the source.
+    """
+    raw, dyr = model_files(folder)
+    grid, crude = load_grid(raw, dyr), load_grid(raw, assumed_reactance_pu=ASSUMED_REACTANCE_PU)
+    rows = []
+    for case, truth in _cases(folder):
+        full = read_recording(folder / f"Case{case}")
+        voltages, late = replace(full, current=pd.DataFrame()), full.frequency.columns[case]
+        one_area = with_tables(voltages, lambda table: table.filter(regex="^4"))
+        inputs = {
+            "voltages only": (voltages, grid),
+            "voltages, no DYR file": (voltages, crude),
+            "voltages, one clock 1 s off": (delayed(voltages, late, round(full.rate_hz)), grid),
+            "voltages of buses 4xxx only": (one_area, grid),
+        }
+        for condition, (recording, network) in inputs.items():
+            rows.append(
+                {"case": case, "condition": condition} | judge(locate(recording, network), truth)
+            )
+        result = locate(full)
+        is_right = points_towards(result, grid, truth)
+        row = judge(result, truth) | {"right": is_right, "in_group": is_right}
+        rows.append(
+            {"case": case, "condition": "no network"}
+            | row
+            | {"confident_right": row["confident"] * is_right}
+        )
+    return pd.DataFrame(rows)
+
+
+def energy_flow_uncredited(folder: Path) -> pd.DataFrame:
+    """Energy flow in its other form, which leaves out the buses without a device."""
+    grid, rows = load_grid(*model_files(folder)), []
+    for case, truth in _cases(folder):
+        analysis = Analysis(read_recording(folder / f"Case{case}"), grid)
+        assert analysis.grid is not None
+        scores = rivals.energy_flow(analysis.detections[0].main, analysis.grid, credit=False)
+        rows.append({"case": case, "first": scores.idxmax(), "right": scores.idxmax() in truth})
+    return pd.DataFrame(rows)
+
+
+def ablated(folder: Path, priors: Mapping[str, Prior]) -> pd.DataFrame:
+    """The default method on each case with each prior: with everything but the delays, with the
+    voltages only, and with those and no DYR file."""
+    raw, dyr = model_files(folder)
+    grid, crude = load_grid(raw, dyr), load_grid(raw, assumed_reactance_pu=ASSUMED_REACTANCE_PU)
+    rows = []
+    for case, truth in _cases(folder):
+        full = read_recording(folder / f"Case{case}")
+        voltages = replace(full, current=pd.DataFrame())
+        analyses = {
+            "with currents": Analysis(full, grid),
+            "voltages only": Analysis(voltages, grid),
+        }
+        analyses["voltages, no DYR file"] = Analysis(voltages, crude)
+        for (condition, analysis), name in product(analyses.items(), priors):
+            analysis.prior = priors[name]
+            about = {"case": case, "condition": condition, "fit": name}
+            rows.append(about | judge(analysis.result(), truth))
+    return pd.DataFrame(rows)

@@ -1,0 +1,130 @@
+"""What a faulty device does: its waveform or its controller, within what the device can deliver."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.signal import lfilter
+
+from fdloc_bank.system import RATE_HZ, TURBINE_HZ, Feedback, Input, System
+
+#: The range of each device's peak input, drawn log-uniformly: MW, or pu of voltage reference.
+SIZES = {"governor": (10.0, 60.0), "exciter": (0.003, 0.02), "load": (5.0, 50.0)}
+DATA_CENTRE_MW = (20.0, 100.0)
+VALVE_SHARE, LOAD_SHARE = 0.15, 0.5  # the most of a valve's travel, and of a bus's load
+
+
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    """A number whose logarithm is uniform."""
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def wander(rng: np.random.Generator, shape: tuple[int, ...], memory_s: float) -> np.ndarray:
+    """Gaussian noise of unit variance with this correlation time, along the first axis."""
+    keep = np.exp(-1 / (memory_s * RATE_HZ))
+    return lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.normal(size=shape), axis=0)
+
+
+def size_pu(
+    system: System, source: Input, frequency_hz: float, kind: str, rng: np.random.Generator
+) -> float:
+    """The peak input of a faulty device, whatever effect that has on the grid.
+
+    A governor's size is that of its mechanical power, as far as its valve can deliver it through
+    the turbine's lags.
+    """
+    (device, bus), grid = source, system.grid
+    size = log_uniform(rng, *(DATA_CENTRE_MW if kind == "data centre" else SIZES[device]))
+    if device == "exciter":
+        return size
+    if device == "load":
+        load_pu = grid.nodes.at[grid.buses.index(bus), "load_p_pu"]
+        return min(size / grid.base_mva, LOAD_SHARE * load_pu)
+    rating_mw = grid.machines.loc[grid.machines["bus"] == bus, "mva"].iloc[0]
+    steady, gain = np.interp([0, frequency_hz], TURBINE_HZ, system.turbines[bus])
+    return min(size / gain, VALVE_SHARE * rating_mw / steady) / grid.base_mva
+
+
+def _pulses(cycles: np.ndarray, duty: float, frequency_hz: float) -> np.ndarray:
+    """A wave that switches between two levels 2 apart, with its harmonics up to 10 Hz only, so
+    that none is aliased."""
+    orders = np.arange(1, 10 / frequency_hz)
+    weights = 4 * np.sin(np.pi * orders * duty) / (np.pi * orders)
+    return np.cos(2 * np.pi * np.outer(cycles, orders)) @ weights
+
+
+def waveform(kind: str, frequency_hz: float, t: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The input over time, with a peak of about 1."""
+    speed = np.ones(len(t))  # of the phase, relative to the frequency
+    if kind == "drifting":
+        speed += rng.uniform(-0.1, 0.1) * (t / t[-1] - 0.5)
+    elif kind in ("limit cycle", "data centre"):
+        speed += rng.uniform(0.005, 0.03) * wander(rng, t.shape, 5 / frequency_hz)
+    cycles = np.cumsum(frequency_hz * speed) / RATE_HZ + rng.random()
+    if kind in ("square wave", "data centre"):
+        return _pulses(
+            cycles, 0.5 if kind == "square wave" else rng.uniform(0.3, 0.8), frequency_hz
+        )
+    if kind == "limit cycle":  # a valve that sticks: clipped, and never quite the same twice
+        envelope = 0.8 + 0.1 * wander(rng, t.shape, 10 / frequency_hz)
+        return envelope * np.clip(1.3 * np.sin(2 * np.pi * cycles), -1, 1)
+    return np.sin(2 * np.pi * cycles)
+
+
+def poor_controller(
+    system: System,
+    source: Input,
+    frequency_hz: float,
+    limit: float,
+    onset_s: float,
+    rng: np.random.Generator,
+) -> Feedback:
+    """A stabiliser or governor loop that is tuned to undamp the grid near one frequency.
+
+    It passes its terminal's frequency through a band-pass filter, with a loop gain above 1. Nothing
+    drives it from outside: the oscillation grows out of the ambient noise up to its limiter.
+    """
+    angle, turn = system.grid.buses.index(source[1]), np.exp(2j * np.pi * frequency_hz / RATE_HZ)
+    plant = system.response(source, frequency_hz)[angle] * (1 - 1 / turn) / turn
+    gain = rng.uniform(3, 6) / plant
+    keep = np.exp(-2 * np.pi * 0.05 * frequency_hz / RATE_HZ)
+    state, last = 0j, 0.0
+
+    def step(frame: int, outputs: np.ndarray) -> np.ndarray:
+        nonlocal state, last
+        state, last = keep * turn * state + (1 - keep) * (outputs[0] - last), outputs[0]
+        return np.clip([2 * (gain * state).real * (frame > onset_s * RATE_HZ)], -limit, limit)
+
+    return Feedback([angle], [system.inputs.index(source)], step)
+
+
+def converter_plant(
+    system: System, bus: str, rng: np.random.Generator
+) -> Callable[[np.ndarray], Feedback]:
+    """A converter plant with voltage and frequency droop, as a function of the fault in its
+    active and reactive references (frames x 2, in pu).
+
+    Its current loop follows in 50 ms. The plant's voltage control has a droop of 5% behind a lag of
+    0.5 to 2 s, and its frequency control has 5% behind 0.2 s, both on 100 to 300 MVA.
+    """
+    grid = system.grid
+    at, count = grid.buses.index(bus), len(grid.buses)
+    drives = [system.inputs.index((kind, bus)) for kind in ("load", "reactive load")]
+    rating = rng.uniform(100, 300) / grid.base_mva
+    # On a weak grid the gains are turned down, as commissioning would.
+    by_angle, by_voltage = abs(system.d[at, drives[0]]), abs(system.d[count + at, drives[1]])
+    per_radian = RATE_HZ / (2 * np.pi * (grid.nominal_hz or 60))  # pu frequency, for a step
+    gains = np.minimum(rating / 0.05 * np.array([per_radian, 1]), [1 / by_angle, 3 / by_voltage])
+    slow, fast = 1 - np.exp(-1 / RATE_HZ / np.array([[0.2, rng.uniform(0.5, 2)], [0.05, 0.05]]))
+
+    def with_fault(fault: np.ndarray) -> Feedback:
+        droop, drawn, last = np.zeros(2), np.zeros(2), np.zeros(2)
+
+        def step(frame: int, outputs: np.ndarray) -> np.ndarray:
+            droop[:] += slow * (gains * (outputs - last) - droop)
+            drawn[:] += fast * (droop + fault[frame] - drawn)
+            last[0] = outputs[0]
+            return drawn
+
+        return Feedback([at, count + at], drives, step)
+
+    return with_fault

@@ -1,0 +1,136 @@
+"""Run the locator and its rivals on simulated events, and on the contest's cases."""
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from itertools import product
+from multiprocessing import get_context
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from fdloc.errors import InputError
+from fdloc_bank.conditions import FAULTS, SETTINGS, Given, given
+from fdloc_bank.contest import contest
+from fdloc_bank.events import DEVICES, FORCED, UNFORCED, Event, make_event
+from fdloc_bank.judge import LABELS, distance, judge, nameable, rates
+from fdloc_bank.system import load_system
+from fdloc_field.locator import METHODS, OURS, Analysis
+from fdloc_field.locator.bayes.prior import Prior
+
+__all__ = ["LABELS", "OURS", "SETTINGS", "bank", "contest", "judge", "nonlinear", "rates"]
+
+Row = dict[str, Any]
+COMPARED = ("all buses", "30% of buses", "30%, with currents")  # in which the rivals run too
+#: The fit without each of its ingredients. A huge chance makes a prior on energy say nothing.
+ABLATIONS = {
+    "without the source's energy sign": Prior(absorbing=1e6),
+    "without the plants' damping": Prior(rogue=1e6),
+    "without the least strength": Prior(weakest=1e-9),
+    "without in-phase errors": Prior(in_phase=False),
+    "without ambient shapes": Prior(ambient=False),
+    "without the DYR regulators": Prior(regulators=False),
+    "without PMU faults": Prior(faulty=0.0),
+    "without further passes": Prior(passes=1),
+}
+ABLATED = {"30% of buses": list(ABLATIONS), "clock 1 s off": ["without PMU faults"]}
+WRONG_NETWORK = {
+    "ieee39": "npcc140",
+    "npcc140": "wecc179",
+    "wecc179": "npcc140",
+    "nordic44": "npcc140",
+}
+
+
+def _row(analysis: Analysis, event: Event, case: Given, method: str) -> Row:
+    """One method's judgement, with what an operator would check besides the first bus."""
+    result, truth = analysis.result(method), {source.bus for source in event.sources}
+    row = judge(result, truth)
+    row["can_name"] = bool(truth & nameable(method, analysis))
+    row["hops"] = distance(case.grid, row["first"], truth)
+    if method == OURS and result.oscillations and (first := result.oscillations[0]).sources:
+        row |= {"chance": first.ranking[0].score, "top_right": first.ranking[0].bus in truth}
+        row |= {"group": len(first.sources[0].group), "outside": bool(first.outside)}
+        row |= {"model_fits": first.model_fits, "suspects": len(first.suspect_pmus)}
+        row["suspect_right"] = bool(set(first.suspect_pmus) & set(case.faulty))
+    return row
+
+
+def _rows(event: Event, condition: str, strength: float, compare: bool = True) -> list[Row]:
+    """The event under one condition: ours, and with ``compare`` its rivals and ablations."""
+    name, sources = event.system.name, event.sources
+    other = (
+        load_system(WRONG_NETWORK.get(name, "ieee39")).grid
+        if condition == "wrong network"
+        else None
+    )
+    case = given(event, condition, other)
+    try:
+        analysis = Analysis(case.recording, case.grid)
+    except InputError:  # no PMU has a namesake in the wrong network
+        return []
+    about = {"grid": name, "event": event.kind, "seed": event.seed, "pmus": condition}
+    about |= {
+        "resonant": event.resonant,
+        "device": " ".join(s.kind for s in sources),
+        "strength": strength,
+    }
+    about["true_hz"] = sources[0].frequency_hz if sources else np.nan
+    about["has_pmu"] = any(source.bus in case.recording.frequency for source in sources)
+    about["detected"] = bool(analysis.detections)
+    methods = METHODS if compare and condition in COMPARED else [OURS]
+    rows = [about | _row(analysis, event, case, method) for method in methods]
+    for label in ABLATED.get(condition, []) if compare else []:
+        analysis.prior = ABLATIONS[label]
+        rows.append(about | _row(analysis, event, case, OURS) | {"method": label})
+    return rows
+
+
+def _linear(grid: str, kind: str, seeds: range) -> list[Row]:
+    """Faults in the control room share out the events: each gets two in three."""
+    rows = []
+    for seed in seeds:
+        event = make_event(load_system(grid), kind, seed)
+        conditions = [*SETTINGS, *(f for at, f in enumerate(FAULTS) if (at + seed) % 3)]
+        strength = event.strength()
+        for condition in conditions if event.sources else ["30% of buses"]:
+            rows += _rows(event, condition, strength, compare=bool(event.sources))
+    return rows
+
+
+def _nonlinear(grid: str, kind: str, seed: int) -> list[Row]:
+    event = make_event(load_system(grid), kind, seed)
+    outputs, strength = event.system.simulate_nonlinear(event.inputs), event.strength()
+    linear, full = (np.diff(y, axis=0) for y in (event.outputs, outputs))
+    (row,) = _rows(replace(event, outputs=outputs), "all buses", strength, compare=False)
+    row["linear_right"] = _rows(event, "all buses", strength, compare=False)[0]["right"]
+    return [row | {"difference": np.linalg.norm(linear - full) / np.linalg.norm(full)}]
+
+
+def in_parallel(
+    work: Callable[..., list[Row]], jobs: Iterable[tuple], workers: int
+) -> pd.DataFrame:
+    """The rows of all jobs, in their order."""
+    with ProcessPoolExecutor(max(workers, 1), get_context("spawn"), _one_thread) as pool:
+        futures = [pool.submit(work, *job) for job in jobs]
+        return pd.DataFrame([row for future in futures for row in future.result()])
+
+
+def _one_thread() -> None:
+    threadpool_limits(1)
+
+
+def bank(grids: Sequence[str], seeds: range, quiet_seeds: range, workers: int) -> pd.DataFrame:
+    """A row for each event, condition and method. ``quiet_seeds`` give events with no source."""
+    jobs = [
+        (grid, kind, seeds if kind in FORCED else quiet_seeds)
+        for grid, kind in product(grids, FORCED + UNFORCED)
+    ]
+    return in_parallel(_linear, jobs, workers)
+
+
+def nonlinear(grids: Sequence[str], seed: int, workers: int) -> pd.DataFrame:
+    """Single-source events integrated in full, with their ``difference`` from the linear ones."""
+    return in_parallel(_nonlinear, product(grids, DEVICES, [seed]), workers)

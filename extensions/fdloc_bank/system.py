@@ -1,0 +1,223 @@
+"""ANDES's detailed dynamic models, linearised for volume and nonlinear for confirmation."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from fdloc.grid import Grid
+from fdloc.grid.draft import Draft, finish
+from fdloc_bank.andes_model import (
+    CASES,
+    DIRECTIONS,
+    TURBINE_HZ,
+    Input,
+    available,
+    full_jacobian,
+    initialised,
+    input_devices,
+    machine_table,
+    network_draft,
+    turbine_gain,
+)
+
+__all__ = [
+    "CASES",
+    "DIRECTIONS",
+    "HELD_OUT",
+    "RATE_HZ",
+    "TURBINE_HZ",
+    "Feedback",
+    "Input",
+    "System",
+    "available",
+    "load_system",
+]
+
+#: Nothing in the detector or the locator was chosen with these grids in view.
+HELD_OUT = ("kundur", "nordic44")
+RATE_HZ = 30.0
+
+
+class Feedback(NamedTuple):
+    """A controller that ``reads`` these outputs, and a frame later ``drives`` these inputs by what
+    ``step`` makes of the frame number and the outputs."""
+
+    reads: list[int]
+    drives: list[int]
+    step: Callable[[int, np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """x' = a x + b u, y = c x + d u. The outputs are all bus angles, then all magnitudes.
+
+    ``turbines`` has, for each governor's bus, the mechanical power in pu that a unit input gives at
+    each of `TURBINE_HZ`, with the speed held.
+    """
+
+    name: str
+    draft: Draft
+    machines: pd.DataFrame
+    inputs: list[Input]
+    a: np.ndarray
+    b: np.ndarray
+    c: np.ndarray
+    d: np.ndarray
+    turbines: dict[str, np.ndarray]
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The exact network, at its true operating point."""
+        return self.control_room_grid(0.0, None)
+
+    def control_room_grid(self, error: float, rng: np.random.Generator | None) -> Grid:
+        """The network as an operator has it. With ``rng``: every impedance, machine reactance and
+        inertia off by up to ``error``, every load and dispatch by up to 20%, and no power flow."""
+        draft = Draft(
+            **{k: v.copy() if hasattr(v, "copy") else v for k, v in vars(self.draft).items()}
+        )
+        machines = self.machines.copy()
+        if rng is not None:
+            reactances = [column for column in machines if column.startswith("x")]
+            for table, columns, size in (
+                (draft.branches, ["r_pu", "x_pu"], error),
+                (machines, reactances, error),
+                (machines, ["h_s"], error),
+                (machines, ["td0_s", "tq0_s"], error),
+                (machines, ["regulator_ka"], error),
+                (machines, ["p_pu", "q_pu"], 0.2),
+                (draft.nodes, ["load_p_pu", "load_q_pu"], 0.2),
+            ):
+                table[columns] *= rng.uniform(1 - size, 1 + size, (len(table), 1))
+            draft.nodes["va_rad"] = np.nan
+        draft.free_buses = list(draft.bus_table.index)  # no stored flow here needs checking
+        return finish(draft, machines, draft.units)
+
+    @cached_property
+    def modes(self) -> pd.DataFrame:
+        """The electromechanical modes, least damped first."""
+        poles = linalg.eigvals(self.a)
+        table = pd.DataFrame({"frequency_hz": poles.imag / (2 * np.pi)})
+        table["damping"] = -poles.real / (abs(poles) + 1e-12)
+        table = table[table["frequency_hz"].between(0.15, 2.0) & (table["damping"] < 0.3)]
+        return table.sort_values("damping", ignore_index=True)
+
+    def response(self, source: Input, frequency_hz: float) -> np.ndarray:
+        """The steady phasors of the outputs, for a unit input."""
+        return self.responses(frequency_hz, [self.inputs.index(source)])[:, 0]
+
+    def responses(self, frequency_hz: float, inputs: list[int] | slice = slice(None)) -> np.ndarray:
+        """`response` to each of several inputs, as outputs x inputs."""
+        pencil = 2j * np.pi * frequency_hz * np.eye(len(self.a)) - self.a
+        return self.c @ np.linalg.solve(pencil, self.b[:, inputs]) + self.d[:, inputs]
+
+    @cached_property
+    def _discrete(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The exact step for inputs that are linear between frames."""
+        n, m = self.b.shape
+        block = np.zeros((n + 2 * m, n + 2 * m))
+        block[:n, : n + m] = np.hstack([self.a, self.b]) / RATE_HZ
+        block[n : n + m, n + m :] = np.eye(m)
+        step, hold, ramp = np.split(linalg.expm(block)[:n], [n, n + m], axis=1)
+        return np.ascontiguousarray(step), hold - ramp, ramp
+
+    def simulate(self, inputs: np.ndarray) -> np.ndarray:
+        """The outputs (frames x outputs) for inputs (frames x `inputs`), from rest."""
+        step, from_old, from_new = self._discrete
+        states = inputs @ from_new.T
+        states[1:] += inputs[:-1] @ from_old.T
+        for frame in range(1, len(states)):
+            states[frame] += step @ states[frame - 1]
+        return states @ self.c.T + inputs @ self.d.T
+
+    def closed_loop(self, inputs: np.ndarray, feedback: Feedback) -> tuple[np.ndarray, np.ndarray]:
+        """`simulate` with a controller. Returns the inputs with its part added, and the outputs."""
+        step, from_old, from_new = self._discrete
+        reads, drives = feedback.reads, feedback.drives
+        states, driven = inputs @ from_new.T, np.zeros((len(inputs), len(drives)))
+        states[1:] += inputs[:-1] @ from_old.T
+        c, d, direct = self.c[reads], self.d[np.ix_(reads, drives)], inputs @ self.d[reads].T
+        old, new = from_old[:, drives], from_new[:, drives]
+        for frame in range(1, len(states)):
+            before = frame - 1
+            driven[frame] = feedback.step(
+                frame, c @ states[before] + d @ driven[before] + direct[before]
+            )
+            states[frame] += step @ states[before] + old @ driven[before] + new @ driven[frame]
+        inputs = inputs.copy()
+        inputs[:, drives] += driven
+        return inputs, states @ self.c.T + inputs @ self.d.T
+
+    def simulate_nonlinear(self, inputs: np.ndarray) -> np.ndarray:
+        """`simulate`, by ANDES's own integration of the full equations."""
+        model = initialised(self.name)
+        devices, t = input_devices(model), np.arange(len(inputs)) / RATE_HZ
+        targets = []
+        for kind, bus in self.inputs:
+            device, at = devices["load" if kind == "reactive load" else kind, bus]
+            name = {"governor": "paux0", "exciter": "vref0", "load": "Req"}.get(kind, "Xeq")
+            values = getattr(device, name).v
+            gain = 1 / device.v.v[at] ** 2 if "load" in kind else 1.0
+            targets.append((values, at, values[at], gain))
+
+        def drive(time_s: float, _: object) -> None:
+            frame = min(int(time_s * RATE_HZ), len(t) - 2)
+            share = float(time_s) * RATE_HZ - frame
+            now = inputs[frame] * (1 - share) + inputs[frame + 1] * share
+            for (values, at, steady, gain), value in zip(targets, now, strict=True):
+                values[at] = steady + gain * value
+
+        rows = np.append(model.Bus.a.a, model.Bus.v.a)
+        steady = model.dae.y[rows].copy()
+        model.TDS.callpert = drive
+        model.TDS.config.tf, model.TDS.config.tstep = t[-1] + 0.01, 0.5 / RATE_HZ
+        model.TDS.config.tol, model.TDS.config.criteria = 1e-7, 0
+        with warnings.catch_warnings(action="ignore"):
+            model.TDS.run()
+        series = model.dae.ts
+        if series.t[-1] < t[-1]:  # a failure of the last, rounded step beyond this does no harm
+            raise RuntimeError(f"ANDES stopped at {series.t[-1]:.2f} s on {self.name}.")
+        return np.column_stack([np.interp(t, series.t, y) for y in (series.y[:, rows] - steady).T])
+
+
+@cache
+def load_system(name: str) -> System:
+    """Linearise one of `CASES` about its power flow."""
+    model = initialised(name)
+    dae, jacobian = model.dae, full_jacobian(model)
+
+    rows = {}  # the equation that each input is added to
+    for (kind, bus), (device, at) in input_devices(model).items():
+        variable = {"governor": "paux", "exciter": "vref", "load": "a"}[kind]
+        rows[kind, bus] = getattr(device, variable).a[at]
+        if kind == "load":
+            rows["reactive load", bus] = device.v.a[at]
+    forcing = np.eye(len(jacobian))[:, dae.n + np.array(list(rows.values()))]
+
+    # A state with a zero time constant is algebraic. A bypassed second-order filter would leave
+    # its first state undetermined, so it becomes a critically damped lag of 2 ms.
+    constants = np.append(dae.Tf, np.zeros(dae.m))
+    bypassed = np.flatnonzero((dae.Tf == 0) & (abs(jacobian.diagonal()[: dae.n]) < 1e-9))
+    constants[bypassed], jacobian[bypassed, bypassed] = 1e-6, -2e-3
+    x = np.flatnonzero(constants)
+    y = np.flatnonzero(constants == 0)
+    right = np.hstack([jacobian[np.ix_(y, x)], forcing[y]])
+    algebraic = -np.linalg.solve(jacobian[np.ix_(y, y)], right)
+    dynamic = np.hstack([jacobian[np.ix_(x, x)], forcing[x]]) + jacobian[np.ix_(x, y)] @ algebraic
+    a, b = np.hsplit(dynamic / constants[x, None], [len(x)])
+    outputs = np.searchsorted(y, dae.n + np.append(model.Bus.a.a, model.Bus.v.a))
+    c, d = np.hsplit(algebraic[outputs], [len(x)])
+    turbines = {
+        bus: turbine_gain(device, at, jacobian, constants)
+        for (kind, bus), (device, at) in input_devices(model).items()
+        if kind == "governor"
+    }
+    return System(
+        name, network_draft(name, model), machine_table(model), list(rows), a, b, c, d, turbines
+    )

@@ -1,0 +1,79 @@
+"""The complex amplitude of every channel at an oscillation's frequency."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from fdloc_field.signals import Signals, centred
+
+NEIGHBOUR_BINS = np.arange(2.5, 13)  # from just outside the main lobe of the Hann window
+
+
+@dataclass(frozen=True, eq=False)
+class Phasors:
+    """Complex amplitudes of the channels at one frequency, and at the ``neighbours`` around it.
+
+    ``s`` is the complex frequency, whose real part is the rate of growth. ``offsets`` gives
+    each neighbour's distance, in frequency bins.
+    """
+
+    channels: pd.DataFrame
+    s: complex
+    values: np.ndarray
+    neighbours: np.ndarray
+    offsets: np.ndarray
+
+    def of(self, *quantities: str) -> np.ndarray:
+        """Which channels are of these quantities."""
+        return self.channels["quantity"].isin(quantities).to_numpy()
+
+    def select(self, keep: np.ndarray) -> "Phasors":
+        """Only these channels."""
+        kept = self.channels[keep].reset_index(drop=True)
+        return replace(
+            self, channels=kept, values=self.values[keep], neighbours=self.neighbours[keep]
+        )
+
+    def noise(self) -> np.ndarray:
+        """The standard deviation of each value, from the median power of its neighbours."""
+        return np.sqrt(np.median(abs(self.neighbours) ** 2, axis=1) / np.log(2))
+
+    def stands_out(self) -> np.ndarray:
+        """Which values are three standard deviations or more; or all, if none is."""
+        is_clear = abs(self.values) > 3 * self.noise()
+        return is_clear | ~is_clear.any()
+
+
+def measure(signals: Signals, phase: np.ndarray, first: int) -> Phasors:
+    """Hann-weighted phasors against a carrier of this ``phase``, from frame ``first`` on.
+
+    The window and the carrier are the same linear filter on every channel, so the phasors obey the
+    grid's equations even where the oscillation grows or wanders. Channels that miss much of the
+    window are left out.
+    """
+    size, rate_hz = len(phase), signals.rate_hz
+    rates, window = signals.rates[first : first + size], np.hanning(size)
+    covered = window @ np.isfinite(rates) / window.sum()
+    keep = (covered >= min(0.8, covered.max())) & (covered > 0)
+    x, channels = centred(rates[:, keep]), signals.channels[keep].reset_index(drop=True)
+
+    speed = np.gradient(phase) * rate_hz
+    omega = float(np.average(speed, weights=window))
+    offsets, cycles = (
+        np.append(-NEIGHBOUR_BINS, NEIGHBOUR_BINS),
+        omega * size / rate_hz / (2 * np.pi),
+    )
+    offsets = offsets[(cycles + offsets > 0.7) & (cycles + offsets < size / 2)]
+    shifts = np.exp(-2j * np.pi * np.outer(np.append(0, offsets), np.arange(size) / size))
+    # Integrating by parts, this last kernel gives the phasor of the signal's derivative.
+    derivative = 1j * speed * window - np.gradient(window) * rate_hz
+    kernels = np.vstack([window * shifts, derivative]) * np.exp(-1j * phase)
+    spectra = (kernels.real @ x + 1j * (kernels.imag @ x)) * 2 / window.sum() / covered[keep]
+
+    main, change = spectra[0], spectra[-1]
+    trust = 1 / (np.median(abs(spectra[1:-1]) ** 2, axis=0) + 1e-4 * abs(main) ** 2 + 1e-300)
+    growth = np.vdot(main * trust, change).real / (np.vdot(main * trust, main).real + 1e-300)
+    difference = (1 - np.exp(-1j * omega / rate_hz)) * rate_hz
+    spectra /= np.where(channels["differenced"], difference, 1j * omega)
+    return Phasors(channels, complex(growth, omega), spectra[0], spectra[1:-1].T, offsets)

@@ -1,0 +1,1 @@
+"""The readers of network files."""

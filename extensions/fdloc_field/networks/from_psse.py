@@ -1,0 +1,123 @@
+"""Read a PSS/E RAW file."""
+
+import numpy as np
+
+from fdloc.errors import InputError, listing
+from fdloc.grid.draft import Draft
+from fdloc.tables import bus_label
+from fdloc_field.networks.case import Branch, Bus, Case, Unit, to_draft
+from fdloc_field.networks.psse_records import REVISIONS, RawFile, Record, to_number
+from fdloc_field.networks.psse_transformers import add_transformers
+
+
+def read_raw(text: str, name: str) -> Draft:
+    """The text of a RAW file."""
+    try:
+        raw = RawFile(text, name)
+        header = raw.header
+        base_mva, nominal_hz = (to_number(header.cell(at) or "0", header) for at in (1, 5))
+        case = Case(name, base_mva or 100.0, nominal_hz or 60.0)
+        if not raw.is_stated:
+            case.notes.append(f"{name} states no revision. Its layout is that of {raw.revision}.")
+        for add in (_buses, _loads, _shunts, _generators, _lines, add_transformers, _dc, _others):
+            add(case, raw)
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError) as error:
+        raise InputError(
+            f"Cannot read {name} ({error}). A network is a MATPOWER case, a PSS/E RAW file "
+            f"(revision {REVISIONS[0]} to {REVISIONS[-1]}) or pandapower JSON."
+        ) from None
+    return to_draft(case)
+
+
+def _in_service(case: Case, raw: RawFile, section: str, plural: str) -> list[Record]:
+    records = raw.records(section)
+    live = [record for record in records if record.number("status", 1)]
+    case.note_left_out(len(records) - len(live), plural)
+    return live
+
+
+def _buses(case: Case, raw: RawFile) -> None:
+    areas = {area.bus(): area.text("name") for area in raw.records("area")}
+    for bus in raw.records("bus"):
+        area = int(bus.number("area", 1))
+        labels = bus.bus(), bus.text("name"), bus.number("baskv"), int(bus.number("ide", 1))
+        voltage = bus.number("vm", 1), bus.number("va")
+        case.buses.append(Bus(*labels, areas.get(area) or str(area), *voltage))
+        case.shunts.append((bus.bus(), bus.pair("gl", "bl") / case.base_mva))  # up to revision 30
+
+
+def _loads(case: Case, raw: RawFile) -> None:
+    """S = (PL + j QL) + (IP + j IQ) V + (YP - j YQ) V^2, less any distributed generation."""
+    voltage = {bus.number: bus.vm_pu for bus in case.buses}
+    for load in _in_service(case, raw, "load", "loads"):
+        v = voltage.get(load.bus(), 1.0)
+        power = load.pair("pl", "ql") + load.pair("ip", "iq") * v
+        power += load.pair("yp", "yq").conjugate() * v**2
+        power -= load.pair("dgenp", "dgenq") * bool(load.number("dgenf"))
+        case.loads.append((load.bus(), power / case.base_mva))
+
+
+def _shunts(case: Case, raw: RawFile) -> None:
+    for shunt in _in_service(case, raw, "fixed shunt", "shunts"):
+        case.shunts.append((shunt.bus(), shunt.pair("gl", "bl") / case.base_mva))
+    for shunt in _in_service(case, raw, "switched shunt", "switched shunts"):
+        case.shunts.append((shunt.bus(), 1j * shunt.number("binit") / case.base_mva))
+
+
+def _generators(case: Case, raw: RawFile) -> None:
+    for unit in raw.records("generator"):
+        power = unit.pair("pg", "qg") / case.base_mva
+        kind = "converter" if unit.number("wmod") else "generator"
+        identity = unit.bus(), bus_label(unit.text("id", "1")), kind, unit.number("status", 1) > 0
+        mva = unit.number("mbase", case.base_mva) or np.nan
+        reactances = unit.number("zx", 1.0), unit.number("xt")
+        case.units.append(Unit(*identity, mva, power.real, power.imag, *reactances))
+
+
+def _lines(case: Case, raw: RawFile) -> None:
+    for line in _in_service(case, raw, "branch", "branches"):
+        if not line.text("x"):
+            raise ValueError(f"the branch on line {line.line.number} has no reactance")
+        charging = 0.5j * line.number("b")
+        ends = line.bus(), line.bus("j"), bus_label(line.text("ckt", "1"))
+        shunts = line.pair("gi", "bi") + charging, line.pair("gj", "bj") + charging
+        case.branches.append(Branch(*ends, line.pair("r", "x"), *shunts))
+    for switch in raw.records("system switching device"):
+        case.switches += [(switch.bus(), switch.bus("j"))] if switch.number("status", 1) else []
+
+
+def _dc(case: Case, raw: RawFile) -> None:
+    """HVDC terminals, at their scheduled power and without losses or reactive power."""
+    for first, *ends in raw.sections["two-terminal dc"]:
+        line = raw.record("two-terminal dc", first)
+        in_amperes = line.number("mdc") == 2
+        power_mw = abs(line.number("setvl")) * (line.number("vschd") / 1000 if in_amperes else 1)
+        for end, sign in zip(ends, (-1, 1), strict=True):
+            case.add_hvdc(
+                raw.record("converter", end).bus(), sign * power_mw, line.number("mdc") > 0
+            )
+    for first, *ends in raw.sections["vsc dc line"]:
+        converters = [raw.record("converter", end) for end in ends]
+        orders = [c.number("dcset") * (c.number("type") == 2) for c in converters]
+        is_on = raw.record("vsc dc line", first).number("mdc", 1) > 0
+        for converter, own, other in zip(converters, orders, orders[::-1], strict=True):
+            case.add_hvdc(converter.bus(), own or -other, is_on)
+    for first, *rest in raw.sections["multi-terminal dc"]:
+        line = raw.record("multi-terminal dc", first)
+        for end in rest[: int(line.number("nconv"))]:
+            case.add_hvdc(raw.record("converter", end).bus(), 0.0, line.number("mdc") > 0)
+        case.notes.append("The power of a multi-terminal DC line is not read.")
+
+
+def _others(case: Case, raw: RawFile) -> None:
+    """Note the devices that are not modelled."""
+    facts = [record for record in raw.records("facts device") if record.number("mode", 1)]
+    motors = [record for record in raw.records("induction machine") if record.number("status", 1)]
+    for what, records in (("FACTS devices", facts), ("Induction machines", motors)):
+        if buses := [bus for record in records for bus in (record.bus(), record.bus("j")) if bus]:
+            case.notes.append(f"{what} are not modelled, at bus {listing(buses)}.")
+            case.unmodelled += buses
+    if raw.sections["gne"]:
+        case.notes.append("Generic network elements (GNE) are not modelled.")

@@ -1,0 +1,170 @@
+"""Figures of one recording and its result."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.signal import welch
+
+from fdloc.grid import Grid
+from fdloc.plots import network
+from fdloc.plots.style import COLOURS, DASHES, PAGE_IN, Plot, canvas, legend_above, log_axis, short
+from fdloc_field.locator.result import Oscillation, Result
+from fdloc_field.recording import Recording
+from fdloc_field.signals import band_passed, centred
+
+MOST_POINTS = 6000
+MAP_BUSES = 32
+
+
+def zoom(oscillation: Oscillation) -> tuple[float, float]:
+    """The seconds to show: the oscillation's, and a quarter as many before and after."""
+    margin_s = (oscillation.end_s - oscillation.start_s) / 4
+    return oscillation.start_s - margin_s, oscillation.end_s + margin_s
+
+
+def _what_swings(recording: Recording, result: Result) -> tuple[pd.DataFrame, str, str]:
+    """The frequencies or the voltages, whichever swing more, around the first oscillation; and
+    their name and unit. 10 mHz count as much as 1% of the voltage."""
+    first = result.oscillations[0] if result.oscillations else None
+    window = slice(*zoom(first)) if first else slice(None)
+    if first and (first.voltage_percent or 0) / 200 > first.amplitude_hz:
+        magnitude = recording.magnitude.loc[window]
+        return 100 * (magnitude / magnitude.median() - 1), "Voltage change", "%"
+    return 1000 * recording.frequency.loc[window], "Frequency deviation", "mHz"
+
+
+def _thinned(table: pd.DataFrame) -> pd.DataFrame:
+    """At most `MOST_POINTS` rows that keep the extremes, as plain thinning would alias."""
+    if (step := len(table) // MOST_POINTS * 2) <= 2:
+        return table
+    blocks = table.rename_axis("time_s").reset_index().groupby(np.arange(len(table)) // step)
+    return pd.concat([blocks.min(), blocks.max()]).set_index("time_s").sort_index()
+
+
+def _mark_episodes(ax: Any, oscillation: Oscillation) -> None:
+    for at, episode in enumerate(oscillation.episodes):
+        look = {"transform": ax.get_xaxis_transform(), "label": None if at else "Oscillation"}
+        ax.plot([episode["start_s"], episode["end_s"]], [0.98, 0.98], "k|-", lw=1.5, **look)
+
+
+def signals(recording: Recording, result: Result) -> Plot:
+    """The quantity that swings at the three buses where it does so most, over the range of all."""
+    values, name, unit = _what_swings(recording, result)
+    size = values.iloc[:: len(values) // 20_000 + 1].std()
+    if result.oscillations:
+        frequency_hz, rate_hz = result.oscillations[0].frequency_hz, recording.rate_hz
+        middle = values.iloc[max(len(values) // 2 - 10_000, 0) :].to_numpy()[:20_000]
+        size[:] = band_passed(middle, rate_hz, frequency_hz, 2 * rate_hz / len(middle)).std(axis=0)
+    shown = size.nlargest(3).index
+    table = _thinned(
+        values[shown]
+        .add_prefix("bus_")
+        .assign(least=values.min(axis=1), greatest=values.max(axis=1))
+    )
+    with canvas(PAGE_IN, 2.3) as (figure, ax):
+        ax.fill_between(
+            table.index, table.least, table.greatest, color="#dcdcdc", lw=0, label="All buses"
+        )
+        for at, (bus, dash) in enumerate(zip(shown, ("-", *DASHES), strict=False)):
+            ax.plot(table[f"bus_{bus}"], ls=dash, lw=0.6, label=f"Bus {short(bus)}", zorder=5 - at)
+        for oscillation in result.oscillations[:1]:
+            _mark_episodes(ax, oscillation)
+        low, high = table.least.quantile(0.005), table.greatest.quantile(0.995)
+        margin = 0.3 * (high - low) or 1
+        ax.set(xlabel="Time (s)", ylabel=f"{name} ({unit})", ylim=(low - margin, high + margin))
+        ax.margins(x=0)
+        legend_above(figure, ax, 5)
+    return Plot(figure, table.reset_index())
+
+
+def spectrum(recording: Recording, result: Result) -> Plot:
+    """The largest and the median spectrum of the quantity that swings."""
+    values, name, unit = _what_swings(recording, result)
+    slowest_hz = min((oscillation.frequency_hz for oscillation in result.main), default=1.0)
+    size = min(len(values), round(max(40, 25 / slowest_hz) * recording.rate_hz))
+    spectra = [
+        welch(centred(x.to_numpy()), recording.rate_hz, nperseg=size) for _, x in values.items()
+    ]
+    density = np.sqrt([power for _, power in spectra]).clip(1e-9)
+    table = pd.DataFrame(
+        {"largest": density.max(axis=0), "median": np.median(density, axis=0)}, spectra[0][0]
+    )
+    table = table.rename_axis("frequency_hz").iloc[2:]
+    with canvas(PAGE_IN, 2.1) as (figure, ax):
+        ax.plot(table["largest"], label="Largest bus")
+        ax.plot(table["median"], "--", label="Median bus")
+        found = [oscillation.frequency_hz for oscillation in result.main]
+        harmonics = [f for o in result.main for f in o.harmonics_hz if f < recording.rate_hz / 2]
+        for label, frequencies, fill in (("Oscillation", found, "k"), ("Harmonic", harmonics, "w")):
+            if frequencies:
+                heights = 1.8 * np.interp(frequencies, table.index, table["largest"])
+                ax.plot(frequencies, heights, "kv", mfc=fill, label=label)
+        ax.set(xlabel="Frequency (Hz)", ylabel=f"{name} ({unit}/√Hz)")
+        log_axis(ax.xaxis)
+        log_axis(ax.yaxis)
+        legend_above(figure, ax, 4)
+    return Plot(figure, table.reset_index())
+
+
+def line_courses(table: pd.DataFrame, label: str) -> Plot:
+    """Seconds x line, such as each line's energy or power; the first is drawn boldest."""
+    thinned = _thinned(table)
+    with canvas(PAGE_IN, 2.4) as (figure, ax):
+        for at, (line, dash) in enumerate(zip(table, ("-", *DASHES), strict=False)):
+            is_smooth = abs(table[line].diff()).sum() < 10 * np.ptp(table[line])
+            look = {"ls": dash, "lw": 1.0 + (at == 0)} if is_smooth else {"lw": 0.5, "zorder": at}
+            ax.plot(thinned[line], label=short(line), **look)
+        ax.set(xlabel="Time (s)", ylabel=label)
+        ax.margins(x=0)
+        legend_above(figure, ax, 5)
+    return Plot(figure, thinned.reset_index())
+
+
+def _draw_flows(ax: Any, shown: network.View, oscillation: Oscillation) -> None:
+    """An arrow along each measured line that carries much energy."""
+    where = shown.buses.set_index("bus")[["x", "y"]]
+    drawn = [
+        f
+        for f in oscillation.flows
+        if abs(f.energy) > 0.15 and {f.bus, f.to_bus} <= set(where.index)
+    ]
+    for flow in drawn:
+        tail, head = where.loc[[flow.bus, flow.to_bus]].to_numpy()[:: 1 if flow.energy > 0 else -1]
+        style = {
+            "arrowstyle": "-|>",
+            "color": COLOURS[2],
+            "lw": 0.6 + 2 * abs(flow.energy),
+            "shrinkA": 5,
+            "shrinkB": 5,
+        }
+        ax.annotate("", head, tail, arrowprops=style)
+    if drawn:
+        ax.plot([], [], ">-", color=COLOURS[2], label="Measured energy")
+
+
+def network_map(grid: Grid, oscillation: Oscillation, recording: Recording) -> Plot:
+    """The buses around the sources and the likeliest candidates, in a schematic layout."""
+    scores = {candidate.bus: candidate.score for candidate in oscillation.ranking}
+    sources = [source.bus for source in oscillation.sources]
+    leaders = [*sources, *(c.bus for c in oscillation.ranking[:3] if c.score > 0.05)]
+    shown = network.view(grid, leaders, len(grid.nodes) if len(grid.nodes) < 45 else MAP_BUSES)
+    table = shown.buses.assign(score=shown.buses["bus"].map(scores).fillna(0.0))
+    table["source"] = table["bus"].isin(sources)
+    table["has_pmu"] = table["bus"].isin({grid.find(bus) for bus in recording.frequency})
+    with canvas(PAGE_IN, 4) as (figure, ax):
+        network.draw_branches(ax, shown)
+        ax.scatter(
+            table["x"], table["y"], 900 * table["score"].clip(0), COLOURS[4], alpha=0.45, lw=0
+        )
+        for machine, marker, name in ((True, "o", "Machine"), (False, "s", "Other bus")):
+            for pmu, fill in ((True, COLOURS[0]), (False, "w")):
+                part = table[(table["has_machine"] == machine) & (table["has_pmu"] == pmu)]
+                label = f"{name}, {'PMU' if pmu else 'no PMU'}"
+                ax.plot(part["x"], part["y"], marker, mfc=fill, mec=COLOURS[0], ms=5.5, label=label)
+        network.mark_sources(ax, table[table["source"]], "Named source")
+        _draw_flows(ax, shown, oscillation)
+        network.label_buses(ax, shown)
+        ax.set_title(short(grid.name) + shown.omission, loc="left")
+        legend_above(figure, ax, 6)
+    return Plot(figure, table[["bus", "score", "source", "has_pmu", "has_machine"]])

@@ -1,0 +1,102 @@
+"""PMU recordings: read (`formats`), understood (`channels`), repaired (`signals`) and arranged."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fdloc.errors import InputError, listing, within_memory
+from fdloc.files import PathLike
+from fdloc_field.recording import by_bus
+from fdloc_field.recording.channel_map import starter_map
+from fdloc_field.recording.channels import understand
+from fdloc_field.recording.formats import read_export
+from fdloc_field.recording.model import Channel, Recording
+from fdloc_field.recording.signals import Cleaner
+
+__all__ = ["Recording", "read_recording"]
+
+
+@within_memory
+def read_recording(
+    path: PathLike | pd.DataFrame,
+    channels: PathLike | None = None,
+    *,
+    nominal_hz: float | None = None,
+    rate_hz: float | None = None,
+) -> Recording:
+    """Read a PMU or simulator export, whose format is recognised from its content.
+
+    Args:
+        path: a file, a contest case folder, or a DataFrame laid out as the plain CSV.
+        channels: the path of a channel map.
+        nominal_hz: 50 or 60. Needed only for frequencies in pu, in a file that does not state it.
+        rate_hz: frames a second, for data without times.
+    """
+    if nominal_hz not in (None, 50, 60):
+        raise InputError(f"The nominal frequency is {nominal_hz}. Make it 50 or 60.")
+    if rate_hz is not None and not (
+        isinstance(rate_hz, int | float | np.number) and 0.9 <= rate_hz <= 2400
+    ):
+        raise InputError(f"The frame rate is {rate_hz!r}. Give 1 to 2,400 frames a second.")
+    notes: list[str] = []
+    export = read_export(path, rate_hz, notes)
+    name = "the table" if isinstance(path, pd.DataFrame) else Path(path).resolve().name
+    columns = understand(export, channels, notes)
+    cleaner = Cleaner(export, columns, nominal_hz, notes)
+    clock, signals = cleaner.clock, cleaner.signals()
+    if rate_hz and abs(clock.rate_hz / rate_hz - 1) > 0.01:
+        raise InputError(
+            f"The times of {name} give {clock.rate_hz:g} frames/s, not the {rate_hz:g} that were "
+            "stated. Leave out the frame rate, or the time column."
+        )
+
+    frequency, voltages = by_bus.frequencies(signals, notes), by_bus.paired(signals, "v")
+    of_bus = by_bus.bus_voltages(voltages, notes)
+    current, lines = by_bus.currents(by_bus.paired(signals, "i"), voltages, of_bus)
+    angle = {bus: v.angle for bus, v in of_bus.items() if v.angle is not None}
+    magnitude = {bus: v.magnitude for bus, v in of_bus.items() if v.magnitude is not None}
+    if derived := [bus for bus in angle if bus not in frequency]:
+        notes.append(f"Frequency was derived from the voltage angle at bus {listing(derived)}.")
+        frequency |= {b: np.gradient(angle[b]) * clock.rate_hz / (2 * np.pi) for b in derived}
+    unmatched = _unused(columns, notes)
+    if not frequency:
+        raise InputError(
+            f"{name} has no usable frequency or voltage angle channel. {' '.join(notes)} Say what "
+            "the channels are in a channel map (channels=, --channels), starting from:\n"
+            + "\n".join(starter_map(columns, ()).split("\n")[:12])
+        )
+
+    def table(by_name: dict) -> pd.DataFrame:
+        return pd.DataFrame(by_name, index, copy=False)
+
+    index = pd.Index(np.arange(clock.length) / clock.rate_hz, name="time_s")
+    buses = [bus for bus in dict.fromkeys(c.bus for c in columns) if bus in frequency]
+    delays = {c.bus for c, _ in signals} - {c.bus for c, _ in signals if c.delay_ms is None}
+    return Recording(
+        frequency=table({bus: frequency[bus] for bus in buses}),
+        rate_hz=clock.rate_hz,
+        nominal_hz=cleaner.nominal_hz,
+        angle=table(angle),
+        magnitude=table(magnitude),
+        current=table(current),
+        known_delays=frozenset(delays),
+        name=name,
+        repairs=(f"Format: {export.file_format}.", *dict.fromkeys(notes)),
+        unmatched=tuple(unmatched),
+        channels=tuple(columns),
+        lines=lines,
+        kv_per_unit={bus: kv for bus, v in of_bus.items() if (kv := v.kv_per_unit())},
+    )
+
+
+def _unused(channels: list[Channel], notes: list[str]) -> list[str]:
+    """Note the columns that are not used. Returns those that a channel map could bring in."""
+    if others := [c.name for c in channels if not (c.quantity or c.unclear)]:
+        notes.append(f"Channels of other quantities, not used: {listing(others)}.")
+    for reason in list(dict.fromkeys(c.reason for c in channels if c.unclear))[:8]:
+        named = listing(c.name for c in channels if c.unclear and c.reason == reason)
+        notes += [] if "frozen" in reason else [f"Left out, because {reason}: {named}."]
+    return [
+        c.name for c in channels if c.unclear or (c.quantity not in ("", "status") and not c.bus)
+    ]

@@ -1,0 +1,261 @@
+"""Read recordings that are tables: text, xlsx, Parquet and DataFrames."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+import pandas as pd
+
+from fdloc import tables
+from fdloc.errors import InputError
+from fdloc.progress import progress
+from fdloc_field.recording import names, timing
+from fdloc_field.recording.layout import Layout, find_layout, headings, is_time_name, time_columns
+from fdloc_field.recording.model import Export, check_size
+from fdloc_field.recording.names import Heading
+from fdloc_field.recording.status import status_code
+
+HEAD_LINES = 100
+CHUNK_CELLS = 4_000_000  # parsed at a time, so that a long file needs little more than its values
+
+
+def read_text(path: Path, rate_hz: float | None, notes: list[str], kind: str = "") -> Export:
+    """A text table. ``kind`` is the type of every channel, if the file's name tells it."""
+    with tables.open_text(path, "Load it yourself, and pass read_recording a DataFrame.") as file:
+        lines = [line.rstrip("\n\x1a") for line in islice(file, HEAD_LINES)]
+        for separator in ("\t", ";", ",", "|", " "):
+            rows = tables.split(lines, separator)
+            if layout := find_layout(rows):
+                break
+        else:
+            raise _no_table(path)
+        if kind:
+            layout = replace(layout, headings=[replace(h, kind=kind) for h in layout.headings])
+        data = rows[layout.start :]
+        count, last_line = _count_lines(file)
+        count += len(data)
+        if last_line and len(tables.split([last_line], separator)[0]) < len(data[0]):
+            count -= 1
+            notes.append("The last line is cut short, and was left out.")
+        width = max(len(layout.headings), *map(len, data))
+        check_size(count, width)
+        cells = [cell for row in data for cell in row]
+        comma = separator != "," and any(re.fullmatch(r"-?\d+,\d+([eE].*)?", c) for c in cells)
+        file.seek(0)
+        for _ in range(layout.start):
+            file.readline()
+        chunks = _chunks(file, path, layout, separator, "," if comma else ".", count, width)
+        return _export(chunks, count, layout, rate_hz, notes, _hex_columns(data))
+
+
+def _count_lines(file: TextIO) -> tuple[int, str]:
+    """How many lines are left, and the last of them if no line end follows it."""
+    count, tail = 0, ""
+    while block := file.read(1 << 22):
+        count += block.count("\n")
+        tail = (tail + block[-100_000:]).rpartition("\n")[2]
+    tail = tail.strip("\x1a\0")
+    return count + bool(tail), tail
+
+
+def _hex_columns(data: tables.Rows) -> set[int]:
+    """Columns of four digits with leading zeros, as hexadecimal status words are written."""
+    return {i for row in data for i, cell in enumerate(row) if re.fullmatch(r"0[\dA-F]{3}", cell)}
+
+
+def _chunks(
+    file: TextIO, path: Path, layout: Layout, separator: str, decimal: str, count: int, width: int
+) -> Iterator[pd.DataFrame]:
+    """The rows of data, a part at a time."""
+    try:
+        with (
+            pd.read_csv(
+                file,
+                sep=r"\s+" if separator == " " else separator,
+                names=range(width + 1),
+                decimal=decimal,
+                na_values=[spelling for m in tables.MISSING for spelling in (m, m.upper())],
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                low_memory=False,
+                nrows=count,
+                chunksize=max(CHUNK_CELLS // width, 1),
+            ) as reader,
+            progress(count, "Reading", "row") as bar,
+        ):
+            for chunk in reader:
+                beyond = chunk.iloc[:, len(layout.headings) :]
+                if beyond.notna().any(axis=None) or not isinstance(chunk.index, pd.RangeIndex):
+                    raise InputError(
+                        f"{path.name} has rows with more cells than its header. Name every column, "
+                        "and do not use commas both between cells and as decimal marks."
+                    )
+                yield chunk
+                bar.update(len(chunk))
+    except pd.errors.ParserError as error:
+        line = re.search(r"(?:line|row) (\d+)", str(error))
+        where = f"Line {int(line[1]) + layout.start}" if line else "A line"
+        raise InputError(
+            f"{where} of {path.name} has more cells than the header, or an open quote. Correct it."
+        ) from None
+
+
+def read_workbook(path: Path, rate_hz: float | None, notes: list[str]) -> Export:
+    """The first sheet that has a time column, or else the first that holds a table."""
+    sheets = tables.read_sheets(path)
+    heads = {name: s.head(HEAD_LINES).map(tables.tidy).to_numpy() for name, s in sheets.items()}
+    layouts = {name: found for name, head in heads.items() if (found := find_layout(head.tolist()))}
+    if not layouts:
+        raise _no_table(path)
+    name = max(layouts, key=lambda name: bool(layouts[name].time))
+    if len(sheets) > 1:
+        notes.append(f"Of {len(sheets)} sheets, {name!r} was read.")
+    table = sheets[name].iloc[layouts[name].start :]
+    table = table.mask(table == "").infer_objects()
+    return _export([table], len(table), layouts[name], rate_hz, notes)
+
+
+def read_parquet(path: Path, rate_hz: float | None, notes: list[str]) -> Export:
+    """A Parquet file; time is a column or the stored index."""
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(path)
+        check_size(file.metadata.num_rows, file.metadata.num_columns)
+        table = file.read().to_pandas(split_blocks=True, self_destruct=True)
+    except (pyarrow.ArrowException, OSError, KeyError, TypeError) as error:
+        raise InputError(
+            f"Cannot read {path.name} as Parquet ({error}). Export it again."
+        ) from None
+    return read_frame(table, rate_hz, notes)
+
+
+def read_frame(table: pd.DataFrame, rate_hz: float | None, notes: list[str]) -> Export:
+    """A DataFrame, laid out as the plain CSV. Its time may also be its index."""
+    check_size(*table.shape)
+    if table.empty or table.index.nlevels > 1 or any(dtype.kind == "c" for dtype in table.dtypes):
+        raise InputError(
+            "The table must have rows, one index, and real numbers. Give a complex phasor as two "
+            "columns, <bus>.vm and <bus>.va."
+        )
+    levels = range(table.columns.nlevels)
+    header = [[tables.tidy(cell) for cell in table.columns.get_level_values(i)] for i in levels]
+    columns = [table.iloc[:, i].array for i in range(table.shape[1])]
+    index_name = tables.tidy(table.index.name or "")
+    if not any(map(time_columns, header)) and (index_name or table.index.dtype.kind not in "iu"):
+        header = [[index_name, *row] for row in header]
+        columns.insert(0, table.index.array)
+    if len(header) == 2 and not headings(header)[-1].kind:  # station above, any name below
+        header = [[" ".join(filter(None, cells)) for cells in zip(*header, strict=True)]]
+    time = next(filter(None, map(time_columns, header)), [])
+    plain = pd.DataFrame(dict(enumerate(columns)), copy=False)
+    return _export([plain], len(plain), Layout(headings(header), time, 0), rate_hz, notes)
+
+
+def _no_table(path: Path) -> InputError:
+    return InputError(
+        f"{path.name} is not a recording that fdloc knows. A plain CSV has a header row, a time "
+        "column (seconds or timestamps), and then one column a channel, as in 'time,4,5.f,5.va'."
+    )
+
+
+def _export(
+    chunks: Iterable[pd.DataFrame],
+    count: int,
+    layout: Layout,
+    rate_hz: float | None,
+    notes: list[str],
+    hex_columns: Iterable[int] = (),
+) -> Export:
+    """Gather at most ``count`` rows into one array of floats for each column."""
+    time = layout.time or [0]
+    signals = [names.read_heading(heading).claims.get("signal") for heading in layout.headings]
+    values = [np.empty(count) for _ in layout.headings]
+    stamps, junk, identities, filled = [], dict[int, str](), dict[int, set](), 0
+    for chunk in chunks:
+        if chunk[time[-1]].isna().any():
+            chunk = chunk[chunk.notna().any(axis=1)]
+        stamps.append(chunk[time].copy())
+        for i, (column, signal) in enumerate(zip(values, signals, strict=True)):
+            if signal == "identity":
+                identities.setdefault(i, set()).update(chunk[i].dropna().unique()[:2])
+            if i not in time or (not layout.time and chunk[i].dtype.kind in "fiu"):
+                is_hex = signal == "status" and i in hex_columns
+                numbers, text = _numbers(chunk[i], signal == "status", is_hex)
+                column[filled : filled + len(chunk)] = numbers
+                if text and signal not in ("other", "identity"):
+                    junk.setdefault(i, text)
+        filled += len(chunk)
+    for i, found in identities.items():
+        if len(found) > 1:
+            raise InputError(
+                f"The recording has rows of several PMUs ({layout.headings[i].name}). Give each "
+                "PMU its own columns, as DataFrame.pivot does."
+            )
+    times = pd.concat(stamps, ignore_index=True)
+    seconds, has_time = _seconds(times, layout, rate_hz, notes)
+    kept = [
+        i
+        for i, heading in enumerate(layout.headings)
+        if not (i in time and has_time) and (heading.name or not np.isnan(values[i][:filled]).all())
+    ]
+    for i in sorted(set(kept) & set(junk)):
+        name = layout.headings[i].name
+        notes.append(f"Text in channel {name}, such as {junk[i][:20]!r}, counts as missing.")
+    headings = [_channel_heading(layout.headings[i], i) for i in kept]
+    return Export("table", seconds, headings, [values[i][:filled] for i in kept])
+
+
+def _seconds(
+    times: pd.DataFrame, layout: Layout, rate_hz: float | None, notes: list[str]
+) -> tuple[np.ndarray, bool]:
+    """Each row's time, and whether the table's time column (or else its first) is no channel."""
+    column, heading = times.iloc[:, -1], layout.headings[(layout.time or [0])[-1]]
+    if times.shape[1] == 2 and column.dtype.kind not in "fiM":
+        day = times.iloc[:, 0].astype(str).str.removesuffix(" 00:00:00")
+        column = day + " " + column.astype(str)
+    counts_rows = timing.counts_rows(column)
+    is_channel = bool(names.read_heading(heading).claims.get("signal") not in (None, "other"))
+    if layout.time:
+        has_time = not (counts_rows and rate_hz)
+    else:
+        has_time = not (counts_rows or is_channel) and timing.advances(column)
+    if has_time:
+        title = f"{heading.name} {heading.kind} {heading.unit}"
+        if not layout.time:
+            notes.append("The first column was taken for the time, as it advances steadily.")
+        return timing.to_seconds(column, title, notes), True
+    if rate_hz is None:
+        why = "only counts the rows" if counts_rows else "does not advance as a time does"
+        raise InputError(
+            f"The recording has no time column, and its first column {why}. Name the column of "
+            "times 'time', or give the frame rate (rate_hz=, --rate-hz)."
+        )
+    notes.append(f"The rows were taken for consecutive frames, {rate_hz:g} a second.")
+    return np.arange(len(column)) / rate_hz, counts_rows
+
+
+def _channel_heading(heading: Heading, position: int) -> Heading:
+    """A nameless column, or a second one of times, is no channel."""
+    if not heading.name or is_time_name(heading.name) or heading.name.startswith("Unnamed: "):
+        return Heading(heading.name or f"column {position + 1}", "ignore")
+    return heading
+
+
+def _numbers(column: pd.Series, is_status: bool, is_hex: bool) -> tuple[np.ndarray, str]:
+    """A column as floats, and an example of any text in it, which counts as a dropout."""
+    if column.dtype.kind in "fiub" and not is_hex:
+        return column.to_numpy(float, na_value=np.nan), ""
+    codes, cells = pd.factorize(column.astype(str).where(column.notna(), ""))
+    values, junk = np.array(pd.to_numeric(cells, errors="coerce"), float), ""
+    for at in np.flatnonzero(np.isnan(values) | is_hex):
+        cell = tables.tidy(cells[at])
+        try:
+            values[at] = status_code(cell) if is_status and cell else tables.number(cell)
+        except (ValueError, OverflowError):
+            junk = junk or cell
+    return values[codes], junk

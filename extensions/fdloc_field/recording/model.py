@@ -1,0 +1,147 @@
+"""A recording as read from a file (`Export`), and after repair (`Recording`)."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from fdloc.errors import InputError
+from fdloc_field.recording.names import Heading
+
+MOST_VALUES = 300_000_000  # frames x channels
+SINGLE_PMU = "PMU"  # the label of channels whose names state no bus
+#: The quantities that fdloc uses, by their names in a channel map.
+QUANTITIES = {
+    "f": "frequency",
+    "vm": "voltage magnitude",
+    "va": "voltage angle",
+    "vr": "voltage real",
+    "vi": "voltage imaginary",
+    "im": "current magnitude",
+    "ia": "current angle",
+    "ir": "current real",
+    "ii": "current imaginary",
+    "status": "status",
+}
+ANGLES = ("va", "ia")
+
+
+@dataclass
+class Channel:
+    """One column of an export, as it was understood.
+
+    Attributes:
+        quantity: a key of `QUANTITIES`, or "" for a column that is not used.
+        device: the name without the words of its quantity: a line, a unit or a PMU.
+        guessed: the name is a bare label, so only the values can show that it is a frequency.
+        station: the bus as the file has it, whatever a channel map makes of it.
+        phasor: equal for the parts and phases of one phasor.
+        phase: "+" for the positive sequence, "a", "b", "c", "-" for another sequence, or "".
+        polarity: -1 for a current that is measured into its bus, +1 out of it; None if unstated.
+        reason: the evidence for this reading, or why the column is not used.
+        unclear: it is not used, though it may be a quantity that would be of use.
+    """
+
+    name: str
+    bus: str = ""
+    quantity: str = ""
+    unit: str = ""
+    device: str = ""
+    to_bus: str = ""
+    circuit: str = ""
+    delay_ms: float | None = None
+    guessed: bool = False
+    station: str = ""
+    phasor: str = ""
+    phase: str = ""
+    polarity: int | None = None
+    reason: str = ""
+    unclear: bool = False
+
+    def leave_out(self, reason: str, unclear: bool = True) -> None:
+        """Stop using this column."""
+        self.quantity, self.reason, self.unclear = "", reason, unclear
+
+
+@dataclass
+class Export:
+    """Seconds for each row, and each column's heading and values, in the file's order and units."""
+
+    file_format: str
+    seconds: np.ndarray
+    headings: list[Heading]
+    values: list[np.ndarray]
+    nominal_hz: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """What is known of a measured current besides its values.
+
+    Attributes:
+        name: as in the file.
+        is_unit: whether the name says that it is a generating unit.
+        polarity_known: whether a channel map or the format says which way it is measured.
+        voltage: the complex voltage of its own device, in kV or pu; None if that of its bus serves.
+    """
+
+    name: str
+    is_unit: bool = False
+    polarity_known: bool = False
+    voltage: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recording:
+    """PMU signals on one even time grid: seconds from the start x bus. Gaps are NaN.
+
+    Attributes:
+        frequency: deviation from nominal in Hz; from the angle where it was not measured.
+        angle: unwrapped voltage angle in radians, for the buses that have one.
+        magnitude: voltage magnitude, in the file's unit, for the buses that have one.
+        current: complex branch currents; columns are (bus, far bus, circuit, "pu" or "A").
+        known_delays: the buses whose delay was given, and has been removed.
+        repairs: all that was repaired, excluded or assumed.
+        unmatched: the channels that could not be used.
+        channels: every channel of the file, as it was understood; see `understood`.
+        lines: more about each column of ``current``.
+        kv_per_unit: by bus, the kV in one unit of ``magnitude``; absent where that is in pu.
+    """
+
+    frequency: pd.DataFrame
+    rate_hz: float
+    nominal_hz: float | None = None
+    angle: pd.DataFrame = field(default_factory=pd.DataFrame)
+    magnitude: pd.DataFrame = field(default_factory=pd.DataFrame)
+    current: pd.DataFrame = field(default_factory=pd.DataFrame)
+    known_delays: frozenset[str] = frozenset()
+    name: str = "recording"
+    repairs: tuple[str, ...] = ()
+    unmatched: tuple[str, ...] = ()
+    channels: tuple[Channel, ...] = ()
+    lines: dict[tuple[str, ...], Line] = field(default_factory=dict)
+    kv_per_unit: dict[str, float] = field(default_factory=dict)
+
+    def understood(self) -> pd.DataFrame:
+        """How each column of the file was understood, and why."""
+        rows = [
+            (c.name, c.bus * bool(c.quantity), QUANTITIES.get(c.quantity, "not used"))
+            + (c.phase.replace("+", "positive sequence") * bool(c.quantity), c.unit, c.reason)
+            for c in self.channels
+        ]
+        return pd.DataFrame(rows, columns=["column", "bus", "read as", "phase", "unit", "why"])
+
+    def __repr__(self) -> str:
+        return (
+            f"Recording({self.name!r}: {self.frequency.shape[1]} buses, "
+            f"{len(self.frequency) / self.rate_hz:g} s at {self.rate_hz:g} frames/s)"
+        )
+
+
+def check_size(frames: float, channels: int) -> None:
+    """Refuse a recording that would not fit in memory, before it is read or laid out."""
+    if frames * channels > MOST_VALUES:
+        raise InputError(
+            f"The recording spans about {frames:,.0f} frames of {channels} channels, and the limit "
+            f"is {MOST_VALUES:,} values. Export a shorter stretch, or correct its timestamps."
+        )

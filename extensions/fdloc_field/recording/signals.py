@@ -1,0 +1,144 @@
+"""From an export's raw channels to clean signals: units, repairs and delays."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from fdloc.errors import InputError, listing
+from fdloc.progress import progress
+from fdloc_field.recording import phasors, plausibility, repair, status, timing
+from fdloc_field.recording.model import ANGLES, Channel, Export, check_size
+from fdloc_field.recording.phasors import Signal
+from fdloc_field.recording.plausibility import LARGEST_DEVIATION_HZ, UNITS
+
+
+class Cleaner:
+    """Cleans the channels of one export, and keeps count of what that took.
+
+    It takes the export's values for its own, and frees each column once it is on the time grid.
+    """
+
+    def __init__(
+        self, export: Export, channels: list[Channel], nominal_hz: float | None, notes: list[str]
+    ) -> None:
+        self.notes, self.nominal_hz = notes, nominal_hz or export.nominal_hz
+        self._counts: dict[str, dict[str, int]] = defaultdict(dict)
+        self._raw = [
+            (channel, values)
+            for channel, values in zip(channels, export.values, strict=True)
+            if channel.quantity == "status" or (channel.quantity and channel.bus)
+        ]
+        export.values.clear()
+        fingerprint = np.zeros(len(export.seconds))
+        for weight, (_, values) in enumerate(self._raw[:20], 1):
+            fingerprint += np.nan_to_num(values, nan=-1).clip(-1e30, 1e30) * weight**0.5
+        self.clock = timing.clock(export.seconds, fingerprint, notes)
+        check_size(self.clock.length, len(self._raw))
+
+    def signals(self) -> list[Signal]:
+        """Every usable channel: frequency as deviation in Hz, angles unwrapped in radians."""
+        measured = self._on_the_grid()
+        self._in_units(measured)
+        measured = phasors.positive_sequence(measured, self.notes)
+        at_rest = repair.steady_start([x for _, x in measured], self.clock.rate_hz)
+        signals = []
+        with progress(len(measured), "Repairing", "channel") as bar:
+            for (channel, x), start in zip(measured, at_rest, strict=True):
+                signals.append((channel, self._repaired(channel, x, start)))
+                bar.update()
+        alive = [np.isfinite(x).sum() >= 4 for _, x in signals]
+        if dead := [c for (c, _), lives in zip(signals, alive, strict=True) if not lives]:
+            names = listing(channel.name for channel in dead)
+            self.notes.append(f"Channels left out, being frozen or empty: {names}.")
+            for channel in dead:
+                channel.leave_out("it is frozen or empty")
+        for what, counts in self._counts.items():
+            self.notes.append(f"{what}: {sum(counts.values())}, in {listing(counts, 4)}.")
+        return [signal for signal, lives in zip(signals, alive, strict=True) if lives]
+
+    def _count(self, what: str, channel: Channel, count: int) -> None:
+        if count:
+            self._counts[what][channel.name] = self._counts[what].get(channel.name, 0) + int(count)
+
+    def _remove(self, what: str, channel: Channel, x: np.ndarray, where: np.ndarray) -> None:
+        if where.any():
+            self._count(f"{what}, removed", channel, np.isfinite(x[where]).sum())
+            x[where] = np.nan
+
+    def _on_the_grid(self) -> list[Signal]:
+        """The measured channels by frame, without the samples that a status declares bad."""
+        channels, flags = [channel for channel, _ in self._raw], defaultdict(list)
+        for channel, values in self._raw:
+            if channel.quantity == "status":
+                bad = status.flagged(channel, values)
+                for other in status.covered(channel, channels):
+                    flags[id(other)].append(bad)
+        measured = []
+        while self._raw:
+            channel, values = self._raw.pop(0)
+            if channel.quantity != "status":
+                values[~(abs(values) < 1e30)] = np.nan
+                self._count("Dropouts", channel, np.isnan(values[self.clock.rows]).sum())
+                for bad in flags[id(channel)]:
+                    self._remove("Samples with a bad status flag", channel, values, bad)
+                measured.append((channel, self.clock.place(values, channel.quantity in ANGLES)))
+        return measured
+
+    def _in_units(self, measured: list[Signal]) -> None:
+        """Convert to Hz of deviation, radians and amperes, in place."""
+        frequencies = [
+            (channel, x, *plausibility.frequency_form(values, channel.unit))
+            for channel, x in measured
+            if channel.quantity == "f" and len(values := plausibility.sample(x))
+        ]
+        found = {nominal for *_, nominal in frequencies} | {self.nominal_hz}
+        if len(found - {None}) > 1:
+            raise InputError(
+                "The recording mixes 50 Hz and 60 Hz, among its channels or against the nominal "
+                "frequency given. Keep the channels of one system."
+            )
+        self.nominal_hz = next(iter(found - {None}), None)
+        for channel, x, form, _ in frequencies:
+            self._to_deviation(channel, x, form)
+        phasors.to_radians(measured, self.clock.rate_hz, self.notes)
+        for channel, x in measured:
+            if channel.unit == "ka":
+                x *= UNITS["im"]["ka"]
+
+    def _to_deviation(self, channel: Channel, x: np.ndarray, form: str) -> None:
+        """Turn a frequency of this `plausibility.frequency_form` into a deviation in Hz."""
+        nominal = self.nominal_hz or 60.0
+        is_whole = form in ("Hz", "mHz", "pu")
+        unit = form.lower() if is_whole else channel.unit
+        if unit == "pu":
+            known = "" if self.nominal_hz else ", which is assumed (set nominal_hz, --nominal-hz)"
+            self._count(f"Channels read as pu of {nominal:g} Hz{known}", channel, 1)
+        self._count("Channels read as deviation in Hz", channel, not unit)
+        if is_whole:
+            self._remove("Zero dropouts", channel, x, x == 0)
+        x *= {"pu": nominal, "mhz": 1e-3}.get(unit, 1.0)
+        x -= nominal * is_whole
+        self._remove("Impossible frequencies", channel, x, abs(x) > LARGEST_DEVIATION_HZ)
+
+    def _repaired(self, channel: Channel, x: np.ndarray, steady_start: int) -> np.ndarray:
+        is_angle, rate_hz = channel.quantity in ANGLES, self.clock.rate_hz
+        if channel.quantity != "f":
+            zero = x == 0
+            zero[:steady_start] &= not is_angle
+            self._remove("Zero dropouts", channel, x, zero)
+        self._remove("Frozen samples", channel, x, repair.frozen(x, rate_hz, steady_start))
+        is_constant = not np.nanmax(x, initial=-np.inf) > np.nanmin(x, initial=np.inf)
+        if steady_start < len(x) and is_constant:
+            return x * np.nan
+        self._remove("Spikes", channel, x, repair.spikes(x, is_angle))
+        if is_angle:
+            self._count("Angle wraps, undone", channel, repair.unwrap(x))
+        filled = repair.fill_short_gaps(x, rate_hz)
+        self._count(
+            f"Samples interpolated over gaps up to {repair.LONGEST_FILL_S} s", channel, filled
+        )
+        self._count("Samples in longer gaps, left empty", channel, np.isnan(x).sum())
+        if channel.delay_ms:
+            self._count("Channels shifted by their given delay", channel, 1)
+            x[:] = repair.advance(x, channel.delay_ms / 1000 * rate_hz)
+        return x

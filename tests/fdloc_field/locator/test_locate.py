@@ -1,0 +1,199 @@
+"""The locator on events from ANDES and the contest. The accuracy notebook has the full rates."""
+
+import json
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fdloc
+from fdloc.files import ROOT
+from fdloc_bank import conditions, contest, judge
+from fdloc_bank.events import FORCED, Source, make_event
+from fdloc_bank.resonance import amplitude_and_energy
+from fdloc_bank.system import CASES, load_system
+from fdloc_field.locator import METHODS, Analysis, rivals
+
+EXAMPLE = ROOT / "data" / "example_event.csv"
+
+
+@pytest.fixture(scope="module")
+def system(andes):
+    return load_system("ieee39")
+
+
+@cache
+def clear_events(system, kinds=("governor", "exciter", "load"), seeds=range(500, 508)):
+    """Strong enough that these tests are of location, and not of detection."""
+    events = [make_event(system, kind, seed) for kind in kinds for seed in seeds]
+    return [event.scaled(max(event.strength(), 50)) for event in events]
+
+
+def outcomes(events, **pmus):
+    results = (
+        (fdloc.locate(e.recording(**pmus), e.grid), {s.bus for s in e.sources}) for e in events
+    )
+    return pd.DataFrame(judge.judge(*pair) for pair in results)
+
+
+@pytest.mark.parametrize(
+    ("pmus", "least"),
+    [
+        ({}, 0.9),
+        ({"coverage": 0.3}, 0.7),
+        ({"delay_ms": 40}, 0.8),
+        ({"channels": "frequency"}, 0.7),
+        ({"coverage": 0.3, "channels": "currents"}, 0.7),
+    ],
+)
+def test_single_sources(system, pmus, least):
+    table = outcomes(clear_events(system), **pmus)
+    assert table["right"].mean() >= least
+    assert table["confident_right"].sum() >= 0.9 * table["confident"].sum() > 0
+
+
+def test_two_like_sources_at_one_frequency_can_both_be_named(system):
+    t, events = np.arange(2400) / 30, []
+    for seed in range(500, 512):
+        quiet, rng = make_event(system, "ambient", seed), np.random.default_rng(seed)
+        inputs, frequency_hz = quiet.inputs.copy(), rng.uniform(0.3, 2)
+        buses = rng.choice([bus for kind, bus in system.inputs if kind == "load"], 2, replace=False)
+        for bus in buses:
+            wave = 0.3 * np.sin(2 * np.pi * (frequency_hz * t + rng.random()))
+            inputs[:, system.inputs.index(("load", bus))] += wave
+        sources = [Source("load", bus, frequency_hz) for bus in buses]
+        events.append(replace(quiet, sources=sources, outputs=system.simulate(inputs)))
+    assert outcomes(events)["exact"].mean() >= 0.5
+
+
+def test_no_source_gives_no_confident_answer(system):
+    events = (
+        make_event(system, kind, seed)
+        for kind in ("ambient", "ring-down")
+        for seed in range(500, 515)
+    )
+    assert outcomes(events)["confident"].sum() == 0
+
+
+def test_one_channel_with_the_wrong_sign_does_not_mislead(system):
+    right = []
+    for event in clear_events(system, ("governor",)):
+        recording = event.recording(0.3, "currents")
+        recording.current.iloc[:, 0] *= -1
+        result = fdloc.locate(recording, event.grid)
+        right.append(judge.judge(result, {event.sources[0].bus})["right"])
+    assert np.mean(right) >= 0.7
+
+
+def test_amperes_give_the_same_answer_as_per_unit(system):
+    event = make_event(system, "load", 501)
+    in_pu = event.recording(0.3, "currents")
+    kv = event.grid.bus_table.base_kv[in_pu.current.columns.get_level_values(0)].to_numpy()
+    current = (in_pu.current * 1e5 / 3**0.5 / kv).rename(columns={"pu": "A"})
+    a, b = (Analysis(r, event.grid).signals.rates for r in (in_pu, replace(in_pu, current=current)))
+    np.testing.assert_allclose(a, b, rtol=1e-5, atol=1e-7)
+
+
+@pytest.mark.parametrize("channels", ["voltages", "currents"])
+def test_energy_flow_equals_the_exact_energy(system, channels):
+    event = make_event(system, "governor", 501)
+    (source,) = event.sources
+    t, key = np.arange(2400) / 30, (source.kind, source.bus)
+    steady = np.outer(
+        np.exp(2j * np.pi * source.frequency_hz * t), system.response(key, source.frequency_hz)
+    )
+    recording = replace(event, outputs=0.01 * steady.real / abs(steady).max()).recording(
+        1, channels
+    )
+    analysis = Analysis(recording, system.grid)
+    found = rivals.energy_flow(analysis.detections[0].main, system.grid)
+    expected = amplitude_and_energy(system, key, source.frequency_hz)["energy"]
+    np.testing.assert_allclose(found / found.clip(0).sum(), expected[found.index], atol=0.03)
+
+
+def test_the_linear_bank_agrees_with_nonlinear_simulation(system):
+    inputs = make_event(system, "ambient", 500).inputs[:150]
+    for kind in ("governor", "exciter"):
+        inputs[:, system.inputs.index((kind, "32"))] = 0.005 * np.sin(np.arange(150) / 6)
+    linear, full = np.diff([system.simulate(inputs), system.simulate_nonlinear(inputs)], axis=1)
+    assert np.linalg.norm(linear - full) < 0.02 * np.linalg.norm(full)
+
+
+def answers(system, condition, other=None):
+    """For each clear event under a condition: our answer, the true bus, and the faulty PMUs."""
+    for event in clear_events(system, ("governor", "load")):
+        given = conditions.given(event, condition, other)
+        found = fdloc.locate(given.recording, given.grid).oscillations
+        if found:
+            yield found[0], event.sources[0].bus, given.faulty
+
+
+@pytest.mark.parametrize("condition", conditions.FAULTS[:-1])
+def test_the_group_holds_the_source_when_something_is_wrong(system, condition):
+    rows = list(answers(system, condition))
+    assert np.mean([bus in found.sources[0].group for found, bus, _ in rows]) >= 0.75
+    assert sum(found.confident and found.sources[0].bus != bus for found, bus, _ in rows) <= 1
+    if condition in ("PMUs swapped", "clock 1 s off"):
+        assert (
+            np.mean([bool(set(found.suspect_pmus) & set(faulty)) for found, _, faulty in rows])
+            >= 0.5
+        )
+    if condition == "one area only":
+        assert (
+            np.mean([bool(found.outside and found.next_measurement) for found, *_ in rows]) >= 0.5
+        )
+
+
+def test_the_wrong_network_is_called_so(system):
+    rows = [found for found, *_ in answers(system, "wrong network", load_system("npcc140").grid)]
+    assert np.mean([not found.model_fits for found in rows]) >= 0.7
+    assert not any(found.confident for found in rows)
+
+
+def test_every_kind_of_event_can_be_scaled_to_a_strength(system):
+    for kind in FORCED:
+        assert make_event(system, kind, 500).scaled(7).strength() == pytest.approx(7)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_grids_of_the_bank_are_stable(andes, name):
+    assert load_system(name).modes["damping"].min() > 0
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_gives_plain_json(case, method):
+    result = fdloc.locate(fdloc.read_recording(EXAMPLE), case("case39"), method=method).to_dict()
+    assert json.loads(json.dumps(result, allow_nan=False)) == result
+    (found,) = result["oscillations"]
+    scores = [candidate["score"] for candidate in found["ranking"]]
+    assert (
+        scores == sorted(scores, reverse=True)
+        and found["ranking"][0]["bus"] == found["sources"][0]["bus"]
+    )
+    assert found["confident"] == (method == "divider_energy")
+
+
+def test_two_far_pmus_give_a_group(case):
+    recording = fdloc.read_recording(EXAMPLE)
+    few = replace(recording, frequency=recording.frequency[["19", "20"]], magnitude=pd.DataFrame())
+    (found,) = fdloc.locate(few, case("case39")).oscillations
+    assert not found.confident and len(found.sources[0].group) > 1
+
+
+def test_a_large_grid_with_many_pmus():
+    from fdloc_bank.benchmark import large_event
+
+    grid = fdloc.load_grid("case1354pegase", assumed_reactance_pu=0.05)
+    result = fdloc.locate(large_event(grid, 400, 30, 0), grid)
+    assert result.oscillations[0].frequency_hz == pytest.approx(0.7, abs=0.002)
+    assert result.oscillations[0].sources[0].bus in set(grid.machines.bus)
+    assert "of the PMUs were used" in " ".join(result.assumptions)
+
+
+def test_the_contest_gives_the_committed_answers(shared):
+    table = contest.contest(shared / "osl2021")
+    committed = pd.read_csv(ROOT / "figures" / "contest_answers.csv", dtype=str)
+    assert list(table["named"]) == list(committed["named"])
+    assert table.query("method == 'divider_energy'")["right"].all()

@@ -1,0 +1,109 @@
+"""Equations 7 to 13 of notebook 09 with dense matrices, against the package's fast version."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import ndtr
+
+import fdloc
+from fdloc.files import ROOT
+from fdloc_field.locator import Analysis
+from fdloc_field.locator.bayes import covariance, fit, model, problem
+from fdloc_field.locator.bayes.prior import Prior
+
+PRIOR = Prior()
+
+
+def stack(z):
+    return np.concatenate([z.real, z.imag])
+
+
+class Dense:
+    """Every unknown is a standard normal number, and all else is linear in those."""
+
+    def __init__(self, task, done):
+        self.task, grid_model, x = task, task.model, done.state.x
+        self.g = np.linalg.inv(grid_model.matrix.toarray())[grid_model.index.observed]
+        e = np.diag(np.sqrt(done.errors.variance / 2))
+        controls = np.hstack([e, 1j * e])
+        self.of_errors = stack(self.g @ np.hstack([done.errors.columns.toarray(), controls]))
+        ambient = task.noise.shapes @ task.noise.shapes.conj().T + np.diag(task.noise.floor)
+        delays = stack(-1j * grid_model.s.imag * PRIOR.delay_s * task.y[:, None] * task.of_pmu.T)
+        self.sigma = (
+            self.of_errors @ self.of_errors.T + covariance.as_real(ambient) + delays @ delays.T
+        )
+        self.sigma += covariance.of_gains(task, task.y, PRIOR)
+
+        stored, own = model.stored_energy(grid_model, x), grid_model.index.of_plant[:, 2:]
+        self.c, self.mean = (
+            model.conjugates(grid_model, x) / stored,
+            model.plant_energy(grid_model, x) / stored,
+        )
+        by_controls = np.einsum("kr,krn->kn", self.c[own], controls[own]).imag
+        self.by_error = np.hstack([done.errors.energy.toarray() / stored, by_controls])
+
+    def inputs(self, source):
+        rows, weights = self.task.sources.rows[source], self.task.sources.weights[source]
+        u = np.zeros((len(self.c), 4), complex)
+        u[rows[0], :2], u[rows[1], 2:] = np.outer(weights, [1, 1j])
+        return u * PRIOR.strength / np.linalg.norm(self.c[rows] * weights)
+
+    def log_posterior(self, members):
+        """Of a set of sources, with the factor S of the last."""
+        y, sources = stack(self.task.y), self.task.sources
+        f = stack(self.g @ np.hstack([self.inputs(member) for member in members]))
+        sigma_c, floor = self.sigma + f @ f.T, PRIOR.slack * len(y)
+        weighted = np.linalg.solve(sigma_c, y)
+        total = np.log(sources.chance[members]).sum()
+        total -= (np.linalg.slogdet(sigma_c)[1] - np.linalg.slogdet(self.sigma)[1]) / 2
+        total -= (
+            len(y)
+            / 2
+            * np.log((y @ weighted + floor) / (y @ np.linalg.solve(self.sigma, y) + floor))
+        )
+
+        with_data = self.by_error @ self.of_errors.T
+        variance = (1 + PRIOR.leeway**2) * (self.by_error**2).sum(axis=1)
+        left = variance - np.diag(with_data @ np.linalg.solve(self.sigma, with_data.T))
+        mean, plants = self.mean + with_data @ weighted, np.arange(len(variance))
+        ratio = (PRIOR.rogue + ndtr(-mean / left**0.5)) / (
+            PRIOR.rogue + ndtr(-self.mean / variance**0.5)
+        )
+        total += np.log(ratio[~np.isin(plants, sources.plant[members])]).sum()
+
+        u, own, amplitudes = (
+            self.inputs(members[-1]),
+            plants == sources.plant[members[-1]],
+            f[:, -4:].T @ weighted,
+        )
+        slope = (self.c @ u).imag
+        shared = f[:, -4:] @ slope + with_data[own].sum(axis=0)
+        spread = slope @ slope + variance[own].sum() - shared @ np.linalg.solve(sigma_c, shared)
+        total += np.log(
+            PRIOR.absorbing + ndtr((slope @ amplitudes + mean[own].sum()) / spread**0.5)
+        )
+        return total - 3 * np.log1p((PRIOR.weakest / abs(self.c * (u @ amplitudes)).sum()) ** 2)
+
+
+@pytest.fixture(scope="module")
+def first_pass(case):
+    analysis = Analysis(fdloc.read_recording(ROOT / "data" / "example_event.csv"), case("case39"))
+    phasors = analysis.detections[0].main.phasors
+    task = problem.set_up(
+        model.build_model(analysis.grid, phasors.channels, phasors.s, 60, PRIOR), phasors, PRIOR
+    )
+    return task, fit.one_pass(task, fit.first_state(task), PRIOR)
+
+
+def test_each_single_source(first_pass):
+    task, done = first_pass
+    dense, count = Dense(task, done), len(task.sources.node)
+    expected = [dense.log_posterior([source]) for source in range(count)]
+    assert_allclose(done.search.scores(()).posterior[:count], expected, atol=1e-4)
+
+
+def test_each_further_load(first_pass):
+    task, done = first_pass
+    dense, loads = Dense(task, done), np.flatnonzero(task.sources.plant < 0)
+    expected = [dense.log_posterior([3, source]) for source in loads]
+    assert_allclose(done.search.scores((3,)).posterior[loads], expected, atol=1e-4)
