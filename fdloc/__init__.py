@@ -1,18 +1,30 @@
 """Locate forced oscillations with the frequency divider (Anguluri and Pal, arXiv 2409.00566).
 
-The paper's mathematics is imported here. Our additions load only when they are first used.
+This package holds what the paper's notebooks need, and nothing else:
+
+    paper/                  the divider, Proposition 1 and TLS; the paper's experiment and claims
+    pooling, structured     our estimators for that experiment
+    grid/                   the Grid, from a pandapower network and a machine table
+    plots/                  the paper's figures, and those of sweeps
+    compendium/, cli        running, rendering and sweeping notebooks
+    errors, files, intervals, progress, tables      small helpers that all packages share
+    compat                  the only way to the extensions
+
+What we added is in `fdloc_field` and `fdloc_bank`. `locate` and `read_recording` come from the
+first of these, and are loaded when they are first used.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from fdloc import compat
 from fdloc.errors import InputError
 from fdloc.grid import load_grid
 from fdloc.paper.divider import divider
 from fdloc.paper.proposition import check_proposition1
 from fdloc.paper.tls import tls
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # for editors and type checkers; this never runs
     from fdloc_field.locator import locate
     from fdloc_field.recording import read_recording
 
@@ -25,14 +37,14 @@ __all__ = [
     "read_recording",
     "tls",
 ]
-_ADDITIONS = {"locate": "locator", "read_recording": "recording"}
+compat.keep_former_paths()
 
 
 def __getattr__(name: str) -> Any:
-    if name in _ADDITIONS:
-        return getattr(import_module(f"fdloc_field.{_ADDITIONS[name]}"), name)
-    if name in _ADDITIONS.values():
-        return import_module(f"fdloc_field.{name}")
+    if name in __all__:
+        return compat.load(name)
+    if name in ("structured", "locator", "recording"):
+        return import_module(f"fdloc.{name}")
     raise AttributeError(f"module 'fdloc' has no attribute {name!r}")
 
 

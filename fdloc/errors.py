@@ -1,5 +1,7 @@
-"""The one exception for bad input, and wording shared by messages."""
+"""The one exception for bad input, and the wording and printing of messages."""
 
+import re
+import sys
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from functools import wraps
@@ -27,6 +29,14 @@ def within_memory(function: Callable[Arguments, Answer]) -> Callable[Arguments, 
         )
 
     return guarded
+
+
+def print_text(text: str, error: bool = False) -> None:
+    """Print text that may hold users' names, without their control characters."""
+    stream = sys.stderr if error else sys.stdout
+    text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+    encoding = stream.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding), file=stream)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

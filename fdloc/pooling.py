@@ -19,7 +19,7 @@ from fdloc.paper.tls import fit_tls
 
 
 def pooled(samples: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray, float]:
-    """samples = patterns @ courses + noise; and the noise's standard deviation.
+    """samples = patterns @ waveforms + noise; and the noise's standard deviation.
 
     An oscillation fills few frequencies, and weak patterns show better in those alone. The whole
     record is used where it shows more, as it does for a broadband waveform.
@@ -45,11 +45,11 @@ def _on_patterns(
     """Solve for each pattern, at the size of a sample, and name sources by the usual rule. Its
     floor is the pooled record's, so a weak source gains from the pooling too."""
     matrix, count = divider.matrix, samples.shape[1]
-    patterns, courses, _ = pooled(samples, matrix.shape[1])
+    patterns, waveforms, _ = pooled(samples, matrix.shape[1])
     if not patterns.size:
         return Estimate(np.zeros((matrix.shape[1], count)), np.zeros(matrix.shape[1], bool))
-    rotor = solve(matrix, patterns / count**0.5) @ courses * count**0.5
-    return Estimate(rotor, name_sources(rotor, floor=floor_of_fit(matrix, patterns @ courses)))
+    rotor = solve(matrix, patterns / count**0.5) @ waveforms * count**0.5
+    return Estimate(rotor, name_sources(rotor, floor=floor_of_fit(matrix, patterns @ waveforms)))
 
 
 def by_pooled_tls(divider: Divider, samples: np.ndarray, rate_hz: float = 0.0) -> Estimate:

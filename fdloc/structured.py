@@ -40,7 +40,7 @@ def by_structure(divider: Divider, samples: np.ndarray, rate_hz: float = 0.0) ->
     nodes, machines = divider.b_bb.shape[0], len(divider.machines)
     rotor, is_source = np.zeros((machines, samples.shape[1])), np.zeros(machines, bool)
     samples = _at_nodes(divider, samples)
-    patterns, courses, noise = pooled(samples, machines)
+    patterns, waveforms, noise = pooled(samples, machines)
     if not (rank := patterns.shape[1]):
         return Estimate(rotor, is_source)
 
@@ -68,7 +68,7 @@ def by_structure(divider: Divider, samples: np.ndarray, rate_hz: float = 0.0) ->
                 break  # smaller errors would only be made up for by ever more sources
     best = min(fits, key=lambda fit: fit.cost)
     is_source[best.sources] = True
-    rotor[best.sources] = best.weights.reshape(-1, rank) @ courses
+    rotor[best.sources] = best.weights.reshape(-1, rank) @ waveforms
     return Estimate(rotor, is_source)
 
 

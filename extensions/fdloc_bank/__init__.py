@@ -1,1 +1,17 @@
-"""A bank of events simulated with ANDES (an optional extra), independent of our own model."""
+"""Ours, not the paper's: simulated events, and the scores and timings of the methods on them.
+
+The events come from ANDES, an optional extra, and so are independent of our own model.
+
+    andes_model, system     ANDES's cases, and their linearised and nonlinear simulation
+    forcing, events, pmus   what a faulty device does, a seeded event, and its recording
+    conditions              which PMUs there are, and what is wrong in the control room
+    example                 the recipe of data/example_event.csv
+    judge                   one result against the truth, and many as rates
+    score, contest          every method on the bank, and on the IEEE-NASPI contest
+    detection, resonance    the studies of the detector, and of amplitude against energy
+    benchmark               speed and memory
+    plots                   the figures of these studies
+    released                names that only the notebooks of earlier releases use
+
+This package imports `fdloc_field` and `fdloc`. Neither of them imports it.
+"""

@@ -85,7 +85,8 @@ def turbine_gain(device: Any, at: int, jacobian: np.ndarray, constants: np.ndarr
         2j * np.pi * TURBINE_HZ[:, None, None] * np.diag(constants[own])
         - jacobian[np.ix_(own, own)]
     )
-    power, order = (own.index(first + variable.a[at]) for variable in (device.pout, device.paux))
+    power = own.index(first + device.pout.a[at])
+    order = own.index(first + device.paux.a[at])
     return abs(np.linalg.inv(pencil)[:, power, order])
 
 
@@ -100,19 +101,24 @@ def full_jacobian(model: Any) -> np.ndarray:
         model.TDS.fg_update(model.exist.pflow_tds)
         return np.append(dae.f, dae.g)
 
-    steady, step = np.append(dae.x, dae.y), 1e-6
+    steady = np.append(dae.x, dae.y)
+    step = 1e-6
     nudges = step * np.eye(len(steady))
     return np.array([residual(steady + e) - residual(steady - e) for e in nudges]).T / (2 * step)
 
 
 def network_draft(name: str, model: Any) -> Draft:
-    bus, line = model.Bus, model.Line
+    """The network at its solved power flow, without its units."""
+    bus = model.Bus
+    line = model.Line
     labels = list(map(bus_label, bus.idx.v))
     bus_table = pd.DataFrame({"node": range(bus.n), "number": labels, "name": ""}, labels)
     bus_table = bus_table.assign(area=[str(area) for area in bus.area.v], base_kv=bus.Vn.v)
 
     def at_buses(device: Any, values: Any) -> np.ndarray:
-        return np.bincount(bus.idx2uid(device.bus.v) if device.n else [], values.v, bus.n) * 1.0
+        return np.bincount(bus.idx2uid(device.bus.v) if device.n else [], values.v, bus.n).astype(
+            float
+        )
 
     nodes = pd.DataFrame({"vm_pu": bus.v.v.copy(), "va_rad": bus.a.v.copy()}).assign(
         shunt_g_pu=at_buses(model.Shunt, model.Shunt.g),
@@ -140,6 +146,7 @@ def network_draft(name: str, model: Any) -> Draft:
 
 
 def machine_table(model: Any) -> pd.DataFrame:
+    """The synchronous machines, with the columns of `Grid.machines`."""
     tables = []
     for device in filter(lambda device: device.n, model.SynGen.models.values()):
         names = {"xd_pu": "xd", "xq_pu": "xq", "xd_transient_pu": "xd1", "xq_transient_pu": "xq1"}
@@ -149,7 +156,8 @@ def machine_table(model: Any) -> pd.DataFrame:
         }
         table |= {"bus": list(map(bus_label, device.bus.v)), "unit": "", "mva": device.Sn.v}
         table |= {"h_s": device.M.v / 2 * model.config.mva / device.Sn.v}
-        table |= {} if classical else {"td0_s": device.Td10.v, "tq0_s": device.Tq10.v}
+        if not classical:
+            table |= {"td0_s": device.Td10.v, "tq0_s": device.Tq10.v}
         tables.append(
             pd.DataFrame(table | {"p_pu": device.p0.v, "q_pu": device.q0.v}, device.idx.v)
         )
@@ -161,12 +169,13 @@ def _regulators(model: Any) -> pd.DataFrame:
     spellings = {"SEXS": {"ka": "K", "ta": "TE", "ratio": "TATB"}, "ESST3A": {"ke": "KG"}}
     rows = {}
     for name, device in model.Exciter.models.items():
-        for at, machine in enumerate(device.syn.v if name in regulators.MODELS else []):
+        if name not in regulators.MODELS:
+            continue
+        for at, machine in enumerate(device.syn.v):
             constants = {}
             for constant in set(regulators.MODELS[name].split()) - {"_"}:
                 own = spellings.get(name, {}).get(constant, constant.upper())
-                constants[constant] = getattr(device, own if hasattr(device, own) else f"{own}1").v[
-                    at
-                ]
+                parameter = getattr(device, own if hasattr(device, own) else f"{own}1")
+                constants[constant] = parameter.v[at]
             rows[machine] = regulators.regulator_columns(constants)
     return pd.DataFrame.from_dict(rows, "index")

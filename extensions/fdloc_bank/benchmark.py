@@ -56,7 +56,9 @@ def allocated_mb(work: Callable[[], object]) -> float:
 
 def resident_mb(work: Callable[[], object]) -> float:
     """The peak memory of the whole process during the work, sampled every 2 ms."""
-    process, done, sizes = psutil.Process(), threading.Event(), []
+    process = psutil.Process()
+    done = threading.Event()
+    sizes = []
 
     def watch() -> None:
         while not done.wait(0.002):
@@ -84,10 +86,13 @@ def tls_speed(divider: Divider, count: int, seed: int) -> dict[str, Any]:
 
     The SVDs cost the same for every sample, so a large network's are timed on some and scaled.
     """
-    a, b = divider.matrix, samples(divider, count, seed)
+    a = divider.matrix
+    b = samples(divider, count, seed)
     few = b[:, :: max(int(count * a.size * a.shape[1] / 3e9), 1)]
     stack = np.dstack([np.broadcast_to(a, (few.shape[1], *a.shape)), few.T])
-    inverse, scale, exact = np.linalg.pinv(a), count / few.shape[1], tls_by_svd(a, few)
+    inverse = np.linalg.pinv(a)
+    scale = count / few.shape[1]
+    exact = tls_by_svd(a, few)
     repeats = 5 if a.size > 1e4 else 50
     ours = seconds(lambda: tls(a, b), repeats)
     return {
@@ -104,12 +109,13 @@ def tls_speed(divider: Divider, count: int, seed: int) -> dict[str, Any]:
 
 def reading_speed(minutes: float, channels: int, seed: int) -> dict[str, float]:
     """`read_recording` against ``pandas.read_csv``, on frequency channels with a few dropouts."""
-    rng, frames = np.random.default_rng(seed), round(minutes * 60 * RATE_HZ)
+    rng = np.random.default_rng(seed)
+    frames = round(minutes * 60 * RATE_HZ)
     values = 60 + rng.normal(0, 1e-3, (frames, channels))
     values[rng.random(values.shape) < 1e-3] = np.nan
     stamps = pd.Timestamp("2024-05-01") + pd.to_timedelta(np.arange(frames) / RATE_HZ, "s")
     table = pd.DataFrame(values.round(5), stamps.round("ms").rename("time"), range(1, channels + 1))
-    with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):  # progress bars
+    with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):  # progress lines
         table.to_csv(path := Path(folder, "recording.csv"))
         ours = seconds(lambda: read_recording(path), 2)
         return {
@@ -123,15 +129,16 @@ def reading_speed(minutes: float, channels: int, seed: int) -> dict[str, float]:
 
 def large_event(grid: Grid, pmus: int, duration_s: float, seed: int) -> Recording:
     """A governor oscillation at 0.7 Hz, from our own model: it serves for timing only."""
-    rng, s = np.random.default_rng(seed), 2j * np.pi * 0.7
+    rng = np.random.default_rng(seed)
+    s = 2j * np.pi * 0.7
     model = build_model(grid, NO_CHANNELS, s, 50.0, Prior())
     variables = model.index
-    swing = spsolve(model.matrix, (np.arange(variables.size) == rng.choice(variables.rotor)) + 0j)
+    x = spsolve(model.matrix, (np.arange(variables.size) == rng.choice(variables.rotor)) + 0j)
     nodes = grid.bus_table["node"].sample(pmus, random_state=rng)
     index = pd.Index(np.arange(round(duration_s * RATE_HZ)) / RATE_HZ, name="time_s")
-    carrier = 0.01 * np.exp(s * index.to_numpy()) / abs(swing[nodes]).max()
+    carrier = 0.01 * np.exp(s * index.to_numpy()) / abs(x[nodes]).max()
     angle, magnitude = (
-        pd.DataFrame(np.outer(carrier, swing[rows[nodes]]).real, index, nodes.index)
+        pd.DataFrame(np.outer(carrier, x[rows[nodes]]).real, index, nodes.index)
         + grid.nodes[steady].to_numpy()[nodes]
         + rng.normal(0, 3e-5, (len(index), pmus))
         for rows, steady in ((variables.angle, "va_rad"), (variables.magnitude, "vm_pu"))
@@ -144,18 +151,19 @@ def large_event(grid: Grid, pmus: int, duration_s: float, seed: int) -> Recordin
 def ambient(hours: float, channels: int, seed: int) -> np.ndarray:
     """Frequency deviations in Hz (frames x channels) of a grid at rest: a slow common drift, modes
     from 0.25 to 1.6 Hz with 2 to 8% damping, each in its own shape, and each PMU's own noise."""
-    rng, frames = np.random.default_rng(seed), round(hours * 3600 * RATE_HZ)
-    courses = [lfilter([3e-4], [1, -0.999], rng.normal(size=frames))]
+    rng = np.random.default_rng(seed)
+    frames = round(hours * 3600 * RATE_HZ)
+    waveforms = [lfilter([3e-4], [1, -0.999], rng.normal(size=frames))]
     for frequency_hz, damping in zip(
         rng.uniform(0.25, 1.6, 6), rng.uniform(0.02, 0.08, 6), strict=True
     ):
         pole = np.exp(2 * np.pi * frequency_hz * (-damping + 1j) / RATE_HZ)
         mode = lfilter([1], np.poly([pole, pole.conjugate()]).real, rng.normal(size=frames))
-        courses.append(1e-3 * mode / mode.std())
+        waveforms.append(1e-3 * mode / mode.std())
     shapes = np.vstack([np.ones(channels), rng.normal(size=(6, channels))])
     result = np.empty((frames, channels), order="F")
     for column, shape in zip(result.T, shapes.T, strict=True):
-        column[:] = shape @ courses + 2e-4 * rng.standard_normal(frames)
+        column[:] = shape @ waveforms + 2e-4 * rng.standard_normal(frames)
     return result
 
 
@@ -169,7 +177,7 @@ def _read_and_search(path: Path) -> dict[str, float]:
         measured["oscillations"] = len(locate(recording).oscillations)
         measured["search_s"] = time.perf_counter() - start - measured["read_s"]
 
-    with redirect_stderr(io.StringIO()):  # the progress bars
+    with redirect_stderr(io.StringIO()):  # progress lines
         return {"peak_mb": resident_mb(work)} | measured
 
 
@@ -177,7 +185,7 @@ def long_record(hours: float, channels: int, seed: int) -> dict[str, float]:
     """Read and search a CSV file of `ambient` data in a new process, whose whole memory counts."""
     values = ambient(hours, channels, seed)
     columns = {"time": (np.arange(len(values)) / RATE_HZ).round(3)}
-    columns |= {str(bus): (60 + x).round(5) for bus, x in enumerate(values.T, 1)}
+    columns |= {str(bus): (60 + hz).round(5) for bus, hz in enumerate(values.T, 1)}
     with (
         tempfile.TemporaryDirectory() as folder,
         ProcessPoolExecutor(1, get_context("spawn")) as pool,

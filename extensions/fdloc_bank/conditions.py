@@ -80,9 +80,8 @@ def _far_area(event: Event, count: int, rng: np.random.Generator) -> list[int]:
 def _without_machine_data(grid: Grid) -> Grid:
     """As ``--assume-reactance`` gives it, with the median reactance for all machines."""
     machines = grid.machines.assign(h_s=np.nan).drop(columns=DYNAMICS)
-    machines[[column for column in machines if column.startswith("x")]] = machines[
-        "xd_transient_pu"
-    ].median()
+    reactances = [column for column in machines if column.startswith("x")]
+    machines[reactances] = machines["xd_transient_pu"].median()
     return replace(grid, machines=machines)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from fdloc.errors import InputError
-from fdloc.grid import load_grid
+from fdloc.grid import Grid, load_grid
 from fdloc_bank.conditions import delayed, with_tables
 from fdloc_bank.judge import judge, nameable, points_towards
 from fdloc_field.locator import METHODS, Analysis, locate, rivals
@@ -26,6 +26,12 @@ def model_files(folder: Path) -> tuple[Path, Path]:
     return raw, dyr
 
 
+def _with_and_without_dyr(folder: Path) -> tuple[Grid, Grid]:
+    """The grid with its machine data, and with one assumed reactance for all machines."""
+    raw, dyr = model_files(folder)
+    return load_grid(raw, dyr), load_grid(raw, assumed_reactance_pu=ASSUMED_REACTANCE_PU)
+
+
 def _cases(folder: Path) -> Iterator[tuple[int, set[str]]]:
     for case, key in pd.read_csv(folder / "key.csv", dtype={"source_bus": str}).groupby("case"):
         yield case, set(key["source_bus"])
@@ -33,7 +39,8 @@ def _cases(folder: Path) -> Iterator[tuple[int, set[str]]]:
 
 def contest(folder: Path) -> pd.DataFrame:
     """Every method on each case of ``key.csv``, with the delays of ``channels.csv`` and without."""
-    grid, rows = load_grid(*model_files(folder)), []
+    grid = load_grid(*model_files(folder))
+    rows = []
     for case, truth in _cases(folder):
         for delays, channels in (("given", folder / "channels.csv"), ("unknown", None)):
             analysis = Analysis(read_recording(folder / f"Case{case}", channels), grid)
@@ -48,16 +55,16 @@ def with_less(folder: Path) -> pd.DataFrame:
 
     Without a network, ``right`` also counts an answer that `points_towards` the source.
     """
-    raw, dyr = model_files(folder)
-    grid, crude = load_grid(raw, dyr), load_grid(raw, assumed_reactance_pu=ASSUMED_REACTANCE_PU)
+    grid, without_dyr = _with_and_without_dyr(folder)
     rows = []
     for case, truth in _cases(folder):
         full = read_recording(folder / f"Case{case}")
-        voltages, late = replace(full, current=pd.DataFrame()), full.frequency.columns[case]
+        voltages = replace(full, current=pd.DataFrame())
+        late = full.frequency.columns[case]
         one_area = with_tables(voltages, lambda table: table.filter(regex="^4"))
         inputs = {
             "voltages only": (voltages, grid),
-            "voltages, no DYR file": (voltages, crude),
+            "voltages, no DYR file": (voltages, without_dyr),
             "voltages, one clock 1 s off": (delayed(voltages, late, round(full.rate_hz)), grid),
             "voltages of buses 4xxx only": (one_area, grid),
         }
@@ -68,17 +75,15 @@ def with_less(folder: Path) -> pd.DataFrame:
         result = locate(full)
         is_right = points_towards(result, grid, truth)
         row = judge(result, truth) | {"right": is_right, "in_group": is_right}
-        rows.append(
-            {"case": case, "condition": "no network"}
-            | row
-            | {"confident_right": row["confident"] * is_right}
-        )
+        row["confident_right"] = row["confident"] if is_right else 0
+        rows.append({"case": case, "condition": "no network"} | row)
     return pd.DataFrame(rows)
 
 
 def energy_flow_uncredited(folder: Path) -> pd.DataFrame:
     """Energy flow in its other form, which leaves out the buses without a device."""
-    grid, rows = load_grid(*model_files(folder)), []
+    grid = load_grid(*model_files(folder))
+    rows = []
     for case, truth in _cases(folder):
         analysis = Analysis(read_recording(folder / f"Case{case}"), grid)
         assert analysis.grid is not None
@@ -90,8 +95,7 @@ def energy_flow_uncredited(folder: Path) -> pd.DataFrame:
 def ablated(folder: Path, priors: Mapping[str, Prior]) -> pd.DataFrame:
     """The default method on each case with each prior: with everything but the delays, with the
     voltages only, and with those and no DYR file."""
-    raw, dyr = model_files(folder)
-    grid, crude = load_grid(raw, dyr), load_grid(raw, assumed_reactance_pu=ASSUMED_REACTANCE_PU)
+    grid, without_dyr = _with_and_without_dyr(folder)
     rows = []
     for case, truth in _cases(folder):
         full = read_recording(folder / f"Case{case}")
@@ -99,10 +103,9 @@ def ablated(folder: Path, priors: Mapping[str, Prior]) -> pd.DataFrame:
         analyses = {
             "with currents": Analysis(full, grid),
             "voltages only": Analysis(voltages, grid),
+            "voltages, no DYR file": Analysis(voltages, without_dyr),
         }
-        analyses["voltages, no DYR file"] = Analysis(voltages, crude)
         for (condition, analysis), name in product(analyses.items(), priors):
-            analysis.prior = priors[name]
             about = {"case": case, "condition": condition, "fit": name}
-            rows.append(about | judge(analysis.result(), truth))
+            rows.append(about | judge(analysis.result(prior=priors[name]), truth))
     return pd.DataFrame(rows)

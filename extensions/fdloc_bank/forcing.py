@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.signal import lfilter
 
-from fdloc_bank.system import RATE_HZ, TURBINE_HZ, Feedback, Input, System
+from fdloc_bank.system import RATE_HZ, TURBINE_HZ, Feedback, Input, State, System
 
 #: The range of each device's peak input, drawn log-uniformly: MW, or pu of voltage reference.
 SIZES = {"governor": (10.0, 60.0), "exciter": (0.003, 0.02), "load": (5.0, 50.0)}
 DATA_CENTRE_MW = (20.0, 100.0)
-VALVE_SHARE, LOAD_SHARE = 0.15, 0.5  # the most of a valve's travel, and of a bus's load
+VALVE_SHARE = 0.15  # the most of a valve's travel
+LOAD_SHARE = 0.5  # the most of a bus's load
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
@@ -18,10 +19,10 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def wander(rng: np.random.Generator, shape: tuple[int, ...], memory_s: float) -> np.ndarray:
+def coloured_noise(rng: np.random.Generator, shape: tuple[int, ...], memory_s: float) -> np.ndarray:
     """Gaussian noise of unit variance with this correlation time, along the first axis."""
-    keep = np.exp(-1 / (memory_s * RATE_HZ))
-    return lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.normal(size=shape), axis=0)
+    pole = np.exp(-1 / (memory_s * RATE_HZ))
+    return lfilter([np.sqrt(1 - pole**2)], [1, -pole], rng.normal(size=shape), axis=0)
 
 
 def size_pu(
@@ -32,7 +33,8 @@ def size_pu(
     A governor's size is that of its mechanical power, as far as its valve can deliver it through
     the turbine's lags.
     """
-    (device, bus), grid = source, system.grid
+    device, bus = source
+    grid = system.grid
     size = log_uniform(rng, *(DATA_CENTRE_MW if kind == "data centre" else SIZES[device]))
     if device == "exciter":
         return size
@@ -58,14 +60,13 @@ def waveform(kind: str, frequency_hz: float, t: np.ndarray, rng: np.random.Gener
     if kind == "drifting":
         speed += rng.uniform(-0.1, 0.1) * (t / t[-1] - 0.5)
     elif kind in ("limit cycle", "data centre"):
-        speed += rng.uniform(0.005, 0.03) * wander(rng, t.shape, 5 / frequency_hz)
+        speed += rng.uniform(0.005, 0.03) * coloured_noise(rng, t.shape, 5 / frequency_hz)
     cycles = np.cumsum(frequency_hz * speed) / RATE_HZ + rng.random()
     if kind in ("square wave", "data centre"):
-        return _pulses(
-            cycles, 0.5 if kind == "square wave" else rng.uniform(0.3, 0.8), frequency_hz
-        )
+        duty = 0.5 if kind == "square wave" else rng.uniform(0.3, 0.8)
+        return _pulses(cycles, duty, frequency_hz)
     if kind == "limit cycle":  # a valve that sticks: clipped, and never quite the same twice
-        envelope = 0.8 + 0.1 * wander(rng, t.shape, 10 / frequency_hz)
+        envelope = 0.8 + 0.1 * coloured_noise(rng, t.shape, 10 / frequency_hz)
         return envelope * np.clip(1.3 * np.sin(2 * np.pi * cycles), -1, 1)
     return np.sin(2 * np.pi * cycles)
 
@@ -83,18 +84,20 @@ def poor_controller(
     It passes its terminal's frequency through a band-pass filter, with a loop gain above 1. Nothing
     drives it from outside: the oscillation grows out of the ambient noise up to its limiter.
     """
-    angle, turn = system.grid.buses.index(source[1]), np.exp(2j * np.pi * frequency_hz / RATE_HZ)
-    plant = system.response(source, frequency_hz)[angle] * (1 - 1 / turn) / turn
-    gain = rng.uniform(3, 6) / plant
-    keep = np.exp(-2 * np.pi * 0.05 * frequency_hz / RATE_HZ)
-    state, last = 0j, 0.0
+    angle_output = system.grid.buses.index(source[1])
+    z = np.exp(2j * np.pi * frequency_hz / RATE_HZ)
+    # From the input to the angle's change in one frame, as the controller sees it a frame later.
+    plant_gain = system.response(source, frequency_hz)[angle_output] * (1 - 1 / z) / z
+    gain = rng.uniform(3, 6) / plant_gain
+    radius = np.exp(-2 * np.pi * 0.05 * frequency_hz / RATE_HZ)  # of the filter's pole
 
-    def step(frame: int, outputs: np.ndarray) -> np.ndarray:
-        nonlocal state, last
-        state, last = keep * turn * state + (1 - keep) * (outputs[0] - last), outputs[0]
-        return np.clip([2 * (gain * state).real * (frame > onset_s * RATE_HZ)], -limit, limit)
+    def step(frame: int, outputs: np.ndarray, state: State) -> tuple[np.ndarray, State]:
+        filtered, last_angle = state
+        filtered = radius * z * filtered + (1 - radius) * (outputs[0] - last_angle)
+        order = 2 * (gain * filtered).real if frame > onset_s * RATE_HZ else 0.0
+        return np.clip([order], -limit, limit), (filtered, outputs[0])
 
-    return Feedback([angle], [system.inputs.index(source)], step)
+    return Feedback([angle_output], [system.inputs.index(source)], step, (0j, 0.0))
 
 
 def converter_plant(
@@ -107,24 +110,25 @@ def converter_plant(
     0.5 to 2 s, and its frequency control has 5% behind 0.2 s, both on 100 to 300 MVA.
     """
     grid = system.grid
-    at, count = grid.buses.index(bus), len(grid.buses)
+    angle_output = grid.buses.index(bus)
+    reads = [angle_output, len(grid.buses) + angle_output]
     drives = [system.inputs.index((kind, bus)) for kind in ("load", "reactive load")]
     rating = rng.uniform(100, 300) / grid.base_mva
-    # On a weak grid the gains are turned down, as commissioning would.
-    by_angle, by_voltage = abs(system.d[at, drives[0]]), abs(system.d[count + at, drives[1]])
     per_radian = RATE_HZ / (2 * np.pi * (grid.nominal_hz or 60))  # pu frequency, for a step
-    gains = np.minimum(rating / 0.05 * np.array([per_radian, 1]), [1 / by_angle, 3 / by_voltage])
-    slow, fast = 1 - np.exp(-1 / RATE_HZ / np.array([[0.2, rng.uniform(0.5, 2)], [0.05, 0.05]]))
+    # On a weak grid the gains are turned down, as commissioning would.
+    gain_limits = [1, 3] / abs(system.d[reads, drives])
+    gains = np.minimum(rating / 0.05 * np.array([per_radian, 1]), gain_limits)
+    # The share of its way that each first-order lag goes in one frame.
+    droop_share = 1 - np.exp(-1 / RATE_HZ / np.array([0.2, rng.uniform(0.5, 2)]))
+    current_share = 1 - np.exp(-1 / RATE_HZ / np.array([0.05, 0.05]))
 
     def with_fault(fault: np.ndarray) -> Feedback:
-        droop, drawn, last = np.zeros(2), np.zeros(2), np.zeros(2)
+        def step(frame: int, outputs: np.ndarray, state: State) -> tuple[np.ndarray, State]:
+            droop, drawn, last_angle = state
+            droop = droop + droop_share * (gains * (outputs - [last_angle, 0]) - droop)
+            drawn = drawn + current_share * (droop + fault[frame] - drawn)
+            return drawn, (droop, drawn, outputs[0])
 
-        def step(frame: int, outputs: np.ndarray) -> np.ndarray:
-            droop[:] += slow * (gains * (outputs - last) - droop)
-            drawn[:] += fast * (droop + fault[frame] - drawn)
-            last[0] = outputs[0]
-            return drawn
-
-        return Feedback([at, count + at], drives, step)
+        return Feedback(reads, drives, step, (np.zeros(2), np.zeros(2), 0.0))
 
     return with_fault

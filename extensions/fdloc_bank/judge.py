@@ -7,19 +7,11 @@ import pandas as pd
 from scipy.sparse.csgraph import dijkstra
 
 from fdloc.grid import Grid
-from fdloc.paper.experiment import rate
-from fdloc_field.locator import OURS, Analysis, rivals
-from fdloc_field.locator.result import Result
+from fdloc.intervals import rate
+from fdloc_field.locator import Analysis, methods
+from fdloc_field.locator.result import Flow, Result
 
-LABELS = {
-    OURS: "Bayesian fit (ours)",
-    "proposition1": "Proposition 1",
-    "tls": "TLS",
-    "rotor_energy": "Rotor energy",
-    "response_match": "Response match",
-    "energy_flow": "Energy flow",
-    "rpca": "Robust PCA",
-}
+RESAMPLES = 1000
 
 
 def judge(result: Result, truth: set[str]) -> dict[str, Any]:
@@ -57,48 +49,45 @@ def distance(grid: Grid, bus: str, truth: set[str], in_pu: bool = False) -> floa
     touches = abs(grid.incidence())
     lengths = (touches.T.multiply(abs(grid.series_admittance())) @ touches).tocsr()
     lengths.data = 1 / lengths.data  # parallel branches count as one
-    return float(
-        dijkstra(lengths, indices=node_of[bus], unweighted=not in_pu)[node_of[list(truth)]].min()
-    )
+    to_nodes = dijkstra(lengths, indices=node_of[bus], unweighted=not in_pu)
+    return float(to_nodes[node_of[list(truth)]].min())
 
 
 def points_towards(result: Result, grid: Grid, truth: set[str]) -> bool:
     """Whether an answer from measured flows is the source, or lies on the way there: the energy's
     last line comes from a bus that is electrically nearer to the source than its other end."""
-    if not (result.oscillations and (first := result.oscillations[0]).sources):
+    if not result.oscillations or not result.oscillations[0].sources:
         return False
-    source = first.sources[0]
-    if not source.beyond and source.bus in truth:
-        return True
+    source = result.oscillations[0].sources[0]
+    flows = result.oscillations[0].flows
     if source.beyond:
-        upstream, downstream = next(
-            (f.to_bus, f.bus) for f in first.flows if f.line == source.beyond
-        )
-    else:  # the line on which the bus sends most
-        leaving = (f for f in first.flows if source.bus == (f.bus if f.energy > 0 else f.to_bus))
-        upstream, downstream = (
-            source.bus,
-            next((str(f.to_bus if f.energy > 0 else f.bus) for f in leaving), ""),
-        )
-    return distance(grid, str(upstream), truth, True) < distance(grid, str(downstream), truth, True)
+        line = next(flow for flow in flows if flow.line == source.beyond)
+        upstream = str(line.to_bus)
+        downstream = line.bus
+    elif source.bus in truth:
+        return True
+    else:  # the flows are in order of size, so this is the line on which the bus sends most
+        upstream = source.bus
+        directions = map(_from_and_to, flows)
+        downstream = next((to_bus for from_bus, to_bus in directions if from_bus == upstream), "")
+    from_upstream = distance(grid, upstream, truth, in_pu=True)
+    return from_upstream < distance(grid, downstream, truth, in_pu=True)
+
+
+def _from_and_to(flow: Flow) -> tuple[str, str]:
+    """The buses of a line, in the direction of its energy."""
+    return (flow.bus, str(flow.to_bus)) if flow.energy > 0 else (str(flow.to_bus), flow.bus)
 
 
 def nameable(method: str, analysis: Analysis) -> set[str]:
     """The buses that a method could name at all, with these PMUs."""
-    grid = analysis.grid
-    assert grid is not None
-    if method in ("proposition1", "rpca"):
-        return set(analysis.signals.channels["bus"])
-    if method in ("tls", "rotor_energy"):
-        return set(grid.machines["bus"])
-    if method == "energy_flow" and analysis.detections:
-        return set(rivals.energy_flow(analysis.detections[0].main, grid).index)
-    return set(grid.buses)
+    assert analysis.grid is not None
+    return methods.METHODS[method].can_name(analysis.grid, analysis.inputs, analysis.detections)
 
 
 def rates(table: pd.DataFrame, by: list[str], column: str = "right") -> pd.DataFrame:
-    """The rate of a column in each group, with methods under their `LABELS`."""
-    groups = table.assign(method=table["method"].map(LABELS)).groupby(by, sort=False)
+    """The rate of a column in each group, with methods under their labels."""
+    groups = table.assign(method=table["method"].map(methods.label)).groupby(by, sort=False)
     return pd.DataFrame(dict(zip(by, names, strict=True)) | rate(g[column]) for names, g in groups)
 
 
@@ -108,9 +97,8 @@ def mean_by_event(table: pd.DataFrame, column: str) -> dict[str, float]:
     events = table.groupby(["grid", "event", "seed"])[column].agg(["sum", "count"]).to_numpy(float)
     if not len(events):
         return {"events": 0, "rate": np.nan, "low": np.nan, "high": np.nan}
-    draws = events[np.random.default_rng(0).integers(len(events), size=(1000, len(events)))].sum(
-        axis=1
-    )
+    resampled = np.random.default_rng(0).integers(len(events), size=(RESAMPLES, len(events)))
+    draws = events[resampled].sum(axis=1)
     low, high = np.quantile(draws[:, 0] / draws[:, 1], [0.025, 0.975])
     return {
         "events": len(events),

@@ -1,4 +1,4 @@
-"""Figures of rates, maps and sweeps."""
+"""The figures of our studies."""
 
 from collections.abc import Iterable
 from itertools import cycle
@@ -10,36 +10,15 @@ from matplotlib.colors import LogNorm, Normalize
 from fdloc.plots.style import COLOURS, MARKERS, PAGE_IN, Plot, canvas, legend_above, log_axis
 
 
-def rates(table: pd.DataFrame, row: str, series: str, panel: str, label: str) -> Plot:
-    """Success rates with their intervals (columns rate, low, high), a panel beside another."""
-    rows, names = list(table[row].unique()), list(table[series].unique())
-    panels = table.groupby(panel, sort=False)
-    height = 1.1 + len(rows) * (0.12 + 0.075 * len(names))
-    layout = {"ncols": len(panels), "sharey": True, "squeeze": False}
-    with canvas(PAGE_IN, height, **layout) as (figure, axes):
-        for ax, (title, part) in zip(axes[0], panels, strict=True):
-            for at, name in enumerate(names):
-                group = part[part[series] == name]
-                y = group[row].map(rows.index) + (at - (len(names) - 1) / 2) * 0.75 / len(names)
-                spread = 100 * np.array([group.rate - group.low, group.high - group.rate])
-                look = {"fmt": MARKERS[at % 7], "color": COLOURS[at % 7], "lw": 0.7}
-                ax.errorbar(100 * group.rate, y, xerr=spread, label=name, **look)
-            for stripe in range(0, len(rows), 2):
-                ax.axhspan(stripe - 0.5, stripe + 0.5, color="#f2f2f2", zorder=0)
-            ax.set(title=title, xlim=(-3, 103), ylim=(len(rows) - 0.5, -0.5))
-            ax.set_yticks(range(len(rows)), rows)
-        figure.supxlabel(f"{label} (%), with 95% interval", size="medium")
-        legend_above(figure, axes[0, 0], len(names) if len(names) < 6 else 4)
-    return Plot(figure, table)
-
-
 def maps(table: pd.DataFrame, value: str, marks: dict[str, tuple[float, float]]) -> Plot:
     """Maps of "rate" or "median_error" over noise and parameter error: networks x estimators.
 
     ``marks`` outlines the cells at these (noise, parameter error) pairs.
     """
-    networks, estimators = table["network"].unique(), table["estimator"].unique()
-    noises, errors = sorted(set(table["noise"])), sorted(set(table["parameter_error"]))
+    networks = table["network"].unique()
+    estimators = table["estimator"].unique()
+    noises = sorted(set(table["noise"]))
+    errors = sorted(set(table["parameter_error"]))
     is_rate = value == "rate"
     norm = Normalize(0, 1) if is_rate else LogNorm(0.01, 10, clip=True)
     layout = {"nrows": len(networks), "ncols": len(estimators), "sharex": True, "sharey": True}
@@ -89,23 +68,20 @@ def lines(table: pd.DataFrame, x: str, panels: dict[str, str], x_label: str) -> 
 
 
 def resonance(table: pd.DataFrame, modes_hz: Iterable[float] = ()) -> Plot:
-    """`bank.resonance.source_against_others` over frequency: amplitude above, energy below."""
+    """`resonance.source_against_others` over frequency: amplitude above, energy below."""
+    marks_hz = list(modes_hz)
     with canvas(height_in=3.6, nrows=2, sharex=True) as (figure, axes):
         labels = {"swing_mhz": "Frequency swing (mHz)", "energy": "Share of energy sent"}
         for ax, (measure, label) in zip(axes, labels.items(), strict=True):
-            own, other, x = (
-                table[f"source_{measure}"],
-                table[f"other_{measure}"],
-                table["frequency_hz"],
-            )
+            x = table["frequency_hz"]
+            own = table[f"source_{measure}"]
+            other = table[f"other_{measure}"]
             ax.plot(x, own, lw=1.4, label="Source bus")
             ax.plot(x, other, "--", label="Largest other bus")
             band = {"transform": ax.get_xaxis_transform(), "color": "#e4e4e4", "lw": 0}
             ax.fill_between(x, 0, 1, other > own, label="Misleading", **band)
             ticks = {"transform": ax.get_xaxis_transform(), "ms": 4, "clip_on": False}
-            ax.plot(
-                marks := list(modes_hz), np.ones(len(marks)), "kv", label="Natural mode", **ticks
-            )
+            ax.plot(marks_hz, np.ones(len(marks_hz)), "kv", label="Natural mode", **ticks)
             ax.set_ylabel(label)
         axes[1].set_xlabel("Forcing frequency (Hz)")
         legend_above(figure, axes[0], 2)
@@ -118,17 +94,12 @@ def scoreboard(table: pd.DataFrame, labels: dict[str, str]) -> Plot:
     with canvas(PAGE_IN, 1.4 + 0.4 * len(cases), nrows=2) as (figure, axes):
         for ax, (delays, part) in zip(axes, table.groupby("delays", sort=False), strict=True):
             for cell in part.itertuples():
-                x, y = list(labels).index(cell.method), cases.index.get_loc(cell.case)
+                x = list(labels).index(cell.method)
+                y = cases.index.get_loc(cell.case)
                 ax.bar(x, 0.9, 0.94, y - 0.45, color=COLOURS[0] if cell.right else "#eeeeee")
                 look = {"color": "w", "weight": "bold"} if cell.right else {"color": "#555555"}
-                ax.text(
-                    x,
-                    y,
-                    cell.first if isinstance(cell.first, str) else "none",
-                    ha="center",
-                    va="center",
-                    **look,
-                )
+                bus = cell.first if isinstance(cell.first, str) else "none"
+                ax.text(x, y, bus, ha="center", va="center", **look)
             totals = part.groupby("method")["right"].sum()
             names = [
                 f"{text.replace(' ', chr(10), 1)}\n{totals[m]} of {len(cases)}"

@@ -1,6 +1,6 @@
 """Amplitude and energy in the exact, noise-free response to one source."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -9,20 +9,23 @@ from fdloc_bank.system import Input, System
 
 
 def amplitude_and_energy(system: System, source: Input, frequency_hz: float) -> pd.DataFrame:
-    """By bus: the frequency swing in mHz for an input of 0.01 pu, and the energy sent into the
+    """By bus: the frequency amplitude in mHz for an input of 0.01 pu, and the energy sent into the
     branches, as a share of all that is sent."""
     grid = system.grid
     angle, magnitude = np.split(0.01 * system.response(source, frequency_hz), 2)
     size = grid.nodes["vm_pu"].to_numpy()
-    voltage, admittance = grid.voltage(), grid.admittance()
+    voltage = grid.voltage()
+    admittance = grid.admittance()
 
-    def power(part: np.ufunc) -> np.ndarray:
+    def power(part: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """The change of complex power, for the real or the imaginary part of the phasors."""
         change = voltage * (part(magnitude / size) + 1j * part(angle))
         return change * (admittance @ voltage).conj() + voltage * (admittance @ change).conj()
 
-    now, later = power(np.real), power(np.imag)  # type: ignore[arg-type]
-    p, q = now.real + 1j * later.real, now.imag + 1j * later.imag
+    in_phase = power(np.real)
+    in_quadrature = power(np.imag)
+    p = in_phase.real + 1j * in_quadrature.real
+    q = in_phase.imag + 1j * in_quadrature.imag
     energy = (p * angle.conj() + q * (magnitude / size).conj()).imag
     columns = {
         "swing_mhz": 1000 * frequency_hz * abs(angle),
@@ -39,18 +42,18 @@ def source_against_others(
     rows = []
     for frequency_hz in frequencies_hz:
         table = amplitude_and_energy(system, source, frequency_hz)
-        own, other = table.loc[source[1]], table.drop(source[1]).max()
+        own = table.loc[source[1]]
+        others = table.drop(source[1])
         row = {"kind": source[0], "bus": source[1], "frequency_hz": frequency_hz}
-        row["other_is_machine"] = table["energy"].drop(source[1]).idxmax() in set(
-            system.grid.machines["bus"]
-        )
-        rows.append(row | dict(own.add_prefix("source_")) | dict(other.add_prefix("other_")))
+        row["other_is_machine"] = others["energy"].idxmax() in set(system.grid.machines["bus"])
+        rows.append(row | dict(own.add_prefix("source_")) | dict(others.max().add_prefix("other_")))
     return pd.DataFrame(rows)
 
 
 def between_modes(modes_hz: Iterable[float], count: int) -> np.ndarray:
     """A control: the frequencies from 0.1 to 2 Hz that lie farthest from the modes, and apart."""
-    taken, grid_hz = list(modes_hz), np.linspace(0.1, 2, 191)
+    taken = list(modes_hz)
+    grid_hz = np.linspace(0.1, 2, 191)
     for _ in range(count):
         taken.append(grid_hz[abs(grid_hz[:, None] - taken).min(axis=1).argmax()])
     return np.sort(taken[len(taken) - count :])

@@ -1,4 +1,4 @@
-"""Run the locator and its rivals on simulated events, and on the contest's cases."""
+"""Run the locator and its rivals on simulated events."""
 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -13,27 +13,24 @@ from threadpoolctl import threadpool_limits
 
 from fdloc.errors import InputError
 from fdloc_bank.conditions import FAULTS, SETTINGS, Given, given
-from fdloc_bank.contest import contest
 from fdloc_bank.events import DEVICES, FORCED, UNFORCED, Event, make_event
-from fdloc_bank.judge import LABELS, distance, judge, nameable, rates
+from fdloc_bank.judge import distance, judge, nameable
 from fdloc_bank.system import load_system
 from fdloc_field.locator import METHODS, OURS, Analysis
 from fdloc_field.locator.bayes.prior import Prior
 
-__all__ = ["LABELS", "OURS", "SETTINGS", "bank", "contest", "judge", "nonlinear", "rates"]
-
 Row = dict[str, Any]
 COMPARED = ("all buses", "30% of buses", "30%, with currents")  # in which the rivals run too
-#: The fit without each of its ingredients. A huge chance makes a prior on energy say nothing.
+#: The fit without each of its ingredients. A huge probability makes a prior on energy say nothing.
 ABLATIONS = {
-    "without the source's energy sign": Prior(absorbing=1e6),
-    "without the plants' damping": Prior(rogue=1e6),
-    "without the least strength": Prior(weakest=1e-9),
+    "without the source's energy sign": Prior(absorbing_source_probability=1e6),
+    "without the plants' damping": Prior(negative_damping_probability=1e6),
+    "without the least strength": Prior(least_strength=1e-9),
     "without in-phase errors": Prior(in_phase=False),
     "without ambient shapes": Prior(ambient=False),
     "without the DYR regulators": Prior(regulators=False),
-    "without PMU faults": Prior(faulty=0.0),
-    "without further passes": Prior(passes=1),
+    "without PMU faults": Prior(pmu_fault_probability=0.0),
+    "without further passes": Prior(most_passes=1),
 }
 ABLATED = {"30% of buses": list(ABLATIONS), "clock 1 s off": ["without PMU faults"]}
 WRONG_NETWORK = {
@@ -44,9 +41,12 @@ WRONG_NETWORK = {
 }
 
 
-def _row(analysis: Analysis, event: Event, case: Given, method: str) -> Row:
+def _row(
+    analysis: Analysis, event: Event, case: Given, method: str, prior: Prior | None = None
+) -> Row:
     """One method's judgement, with what an operator would check besides the first bus."""
-    result, truth = analysis.result(method), {source.bus for source in event.sources}
+    result = analysis.result(method, prior)
+    truth = {source.bus for source in event.sources}
     row = judge(result, truth)
     row["can_name"] = bool(truth & nameable(method, analysis))
     row["hops"] = distance(case.grid, row["first"], truth)
@@ -60,31 +60,33 @@ def _row(analysis: Analysis, event: Event, case: Given, method: str) -> Row:
 
 def _rows(event: Event, condition: str, strength: float, compare: bool = True) -> list[Row]:
     """The event under one condition: ours, and with ``compare`` its rivals and ablations."""
-    name, sources = event.system.name, event.sources
-    other = (
-        load_system(WRONG_NETWORK.get(name, "ieee39")).grid
-        if condition == "wrong network"
-        else None
-    )
+    name = event.system.name
+    sources = event.sources
+    other = None
+    if condition == "wrong network":
+        other = load_system(WRONG_NETWORK.get(name, "ieee39")).grid
     case = given(event, condition, other)
     try:
         analysis = Analysis(case.recording, case.grid)
     except InputError:  # no PMU has a namesake in the wrong network
         return []
-    about = {"grid": name, "event": event.kind, "seed": event.seed, "pmus": condition}
-    about |= {
+    about = {
+        "grid": name,
+        "event": event.kind,
+        "seed": event.seed,
+        "pmus": condition,
         "resonant": event.resonant,
-        "device": " ".join(s.kind for s in sources),
+        "device": " ".join(source.kind for source in sources),
         "strength": strength,
+        "true_hz": sources[0].frequency_hz if sources else np.nan,
+        "has_pmu": any(source.bus in case.recording.frequency for source in sources),
+        "detected": bool(analysis.detections),
     }
-    about["true_hz"] = sources[0].frequency_hz if sources else np.nan
-    about["has_pmu"] = any(source.bus in case.recording.frequency for source in sources)
-    about["detected"] = bool(analysis.detections)
-    methods = METHODS if compare and condition in COMPARED else [OURS]
+    methods = list(METHODS) if compare and condition in COMPARED else [OURS]
     rows = [about | _row(analysis, event, case, method) for method in methods]
     for label in ABLATED.get(condition, []) if compare else []:
-        analysis.prior = ABLATIONS[label]
-        rows.append(about | _row(analysis, event, case, OURS) | {"method": label})
+        row = _row(analysis, event, case, OURS, ABLATIONS[label])
+        rows.append(about | row | {"method": label})
     return rows
 
 
@@ -102,8 +104,10 @@ def _linear(grid: str, kind: str, seeds: range) -> list[Row]:
 
 def _nonlinear(grid: str, kind: str, seed: int) -> list[Row]:
     event = make_event(load_system(grid), kind, seed)
-    outputs, strength = event.system.simulate_nonlinear(event.inputs), event.strength()
-    linear, full = (np.diff(y, axis=0) for y in (event.outputs, outputs))
+    strength = event.strength()
+    outputs = event.system.simulate_nonlinear(event.inputs)
+    linear = np.diff(event.outputs, axis=0)
+    full = np.diff(outputs, axis=0)
     (row,) = _rows(replace(event, outputs=outputs), "all buses", strength, compare=False)
     row["linear_right"] = _rows(event, "all buses", strength, compare=False)[0]["right"]
     return [row | {"difference": np.linalg.norm(linear - full) / np.linalg.norm(full)}]

@@ -1,10 +1,11 @@
 """ANDES's detailed dynamic models, linearised for volume and nonlinear for confirmation."""
 
+import copy
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,7 @@ __all__ = [
     "TURBINE_HZ",
     "Feedback",
     "Input",
+    "State",
     "System",
     "available",
     "load_system",
@@ -42,15 +44,21 @@ __all__ = [
 #: Nothing in the detector or the locator was chosen with these grids in view.
 HELD_OUT = ("kundur", "nordic44")
 RATE_HZ = 30.0
+DISPATCH_ERROR = 0.2  # the most by which a load or an output is off in the control room's model
+State = tuple[Any, ...]  # of a controller
 
 
 class Feedback(NamedTuple):
-    """A controller that ``reads`` these outputs, and a frame later ``drives`` these inputs by what
-    ``step`` makes of the frame number and the outputs."""
+    """A controller that ``reads`` these outputs, and a frame later ``drives`` these inputs.
+
+    ``step`` takes the frame number, those outputs and its own state. It returns the inputs and its
+    next state.
+    """
 
     reads: list[int]
     drives: list[int]
-    step: Callable[[int, np.ndarray], np.ndarray]
+    step: Callable[[int, np.ndarray, State], tuple[np.ndarray, State]]
+    first_state: State
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +87,7 @@ class System:
     def control_room_grid(self, error: float, rng: np.random.Generator | None) -> Grid:
         """The network as an operator has it. With ``rng``: every impedance, machine reactance and
         inertia off by up to ``error``, every load and dispatch by up to 20%, and no power flow."""
-        draft = Draft(
-            **{k: v.copy() if hasattr(v, "copy") else v for k, v in vars(self.draft).items()}
-        )
+        draft = copy.deepcopy(self.draft)
         machines = self.machines.copy()
         if rng is not None:
             reactances = [column for column in machines if column.startswith("x")]
@@ -91,8 +97,8 @@ class System:
                 (machines, ["h_s"], error),
                 (machines, ["td0_s", "tq0_s"], error),
                 (machines, ["regulator_ka"], error),
-                (machines, ["p_pu", "q_pu"], 0.2),
-                (draft.nodes, ["load_p_pu", "load_q_pu"], 0.2),
+                (machines, ["p_pu", "q_pu"], DISPATCH_ERROR),
+                (draft.nodes, ["load_p_pu", "load_q_pu"], DISPATCH_ERROR),
             ):
                 table[columns] *= rng.uniform(1 - size, 1 + size, (len(table), 1))
             draft.nodes["va_rad"] = np.nan
@@ -127,11 +133,17 @@ class System:
         step, hold, ramp = np.split(linalg.expm(block)[:n], [n, n + m], axis=1)
         return np.ascontiguousarray(step), hold - ramp, ramp
 
+    def _input_terms(self, inputs: np.ndarray) -> np.ndarray:
+        """Frames x states: what the inputs add to the state in each step."""
+        _, from_old, from_new = self._discrete
+        terms = inputs @ from_new.T
+        terms[1:] += inputs[:-1] @ from_old.T
+        return terms
+
     def simulate(self, inputs: np.ndarray) -> np.ndarray:
         """The outputs (frames x outputs) for inputs (frames x `inputs`), from rest."""
-        step, from_old, from_new = self._discrete
-        states = inputs @ from_new.T
-        states[1:] += inputs[:-1] @ from_old.T
+        step = self._discrete[0]
+        states = self._input_terms(inputs)
         for frame in range(1, len(states)):
             states[frame] += step @ states[frame - 1]
         return states @ self.c.T + inputs @ self.d.T
@@ -139,16 +151,19 @@ class System:
     def closed_loop(self, inputs: np.ndarray, feedback: Feedback) -> tuple[np.ndarray, np.ndarray]:
         """`simulate` with a controller. Returns the inputs with its part added, and the outputs."""
         step, from_old, from_new = self._discrete
-        reads, drives = feedback.reads, feedback.drives
-        states, driven = inputs @ from_new.T, np.zeros((len(inputs), len(drives)))
-        states[1:] += inputs[:-1] @ from_old.T
-        c, d, direct = self.c[reads], self.d[np.ix_(reads, drives)], inputs @ self.d[reads].T
-        old, new = from_old[:, drives], from_new[:, drives]
+        drives = feedback.drives
+        states = self._input_terms(inputs)
+        driven = np.zeros((len(inputs), len(drives)))
+        read_states = self.c[feedback.reads]
+        read_driven = self.d[np.ix_(feedback.reads, drives)]
+        read_inputs = inputs @ self.d[feedback.reads].T
+        old = from_old[:, drives]
+        new = from_new[:, drives]
+        controller = feedback.first_state
         for frame in range(1, len(states)):
             before = frame - 1
-            driven[frame] = feedback.step(
-                frame, c @ states[before] + d @ driven[before] + direct[before]
-            )
+            seen = read_states @ states[before] + read_driven @ driven[before] + read_inputs[before]
+            driven[frame], controller = feedback.step(frame, seen, controller)
             states[frame] += step @ states[before] + old @ driven[before] + new @ driven[frame]
         inputs = inputs.copy()
         inputs[:, drives] += driven
@@ -157,7 +172,8 @@ class System:
     def simulate_nonlinear(self, inputs: np.ndarray) -> np.ndarray:
         """`simulate`, by ANDES's own integration of the full equations."""
         model = initialised(self.name)
-        devices, t = input_devices(model), np.arange(len(inputs)) / RATE_HZ
+        devices = input_devices(model)
+        t = np.arange(len(inputs)) / RATE_HZ
         targets = []
         for kind, bus in self.inputs:
             device, at = devices["load" if kind == "reactive load" else kind, bus]
@@ -176,8 +192,10 @@ class System:
         rows = np.append(model.Bus.a.a, model.Bus.v.a)
         steady = model.dae.y[rows].copy()
         model.TDS.callpert = drive
-        model.TDS.config.tf, model.TDS.config.tstep = t[-1] + 0.01, 0.5 / RATE_HZ
-        model.TDS.config.tol, model.TDS.config.criteria = 1e-7, 0
+        model.TDS.config.tf = t[-1] + 0.01
+        model.TDS.config.tstep = 0.5 / RATE_HZ
+        model.TDS.config.tol = 1e-7
+        model.TDS.config.criteria = 0
         with warnings.catch_warnings(action="ignore"):
             model.TDS.run()
         series = model.dae.ts
@@ -190,7 +208,8 @@ class System:
 def load_system(name: str) -> System:
     """Linearise one of `CASES` about its power flow."""
     model = initialised(name)
-    dae, jacobian = model.dae, full_jacobian(model)
+    dae = model.dae
+    jacobian = full_jacobian(model)
 
     rows = {}  # the equation that each input is added to
     for (kind, bus), (device, at) in input_devices(model).items():
@@ -204,7 +223,10 @@ def load_system(name: str) -> System:
     # its first state undetermined, so it becomes a critically damped lag of 2 ms.
     constants = np.append(dae.Tf, np.zeros(dae.m))
     bypassed = np.flatnonzero((dae.Tf == 0) & (abs(jacobian.diagonal()[: dae.n]) < 1e-9))
-    constants[bypassed], jacobian[bypassed, bypassed] = 1e-6, -2e-3
+    constants[bypassed] = 1e-6
+    jacobian[bypassed, bypassed] = -2e-3
+
+    # Eliminate the algebraic variables y, which leaves the states x.
     x = np.flatnonzero(constants)
     y = np.flatnonzero(constants == 0)
     right = np.hstack([jacobian[np.ix_(y, x)], forcing[y]])

@@ -1,1 +1,12 @@
-"""From an engineer's files to an answer."""
+"""Ours, not the paper's: from an engineer's files to an answer. In the order of the work:
+
+networks/       PSS/E RAW and DYR, MATPOWER and pandapower files, for `fdloc.load_grid`
+recording/      PMU and simulator exports, read and repaired: `read_recording`
+signals, masks  a recording as one matrix of small-signal channels
+detection/      the oscillations in those channels, and their phasors
+locator/        their sources, by any of the methods in `locator.methods`: `locate`
+report, plots   the report on one event, and its figures
+command         ``fdloc locate``
+
+This package imports `fdloc`, and never `fdloc_bank`.
+"""

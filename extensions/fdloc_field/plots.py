@@ -9,12 +9,16 @@ from scipy.signal import welch
 from fdloc.grid import Grid
 from fdloc.plots import network
 from fdloc.plots.style import COLOURS, DASHES, PAGE_IN, Plot, canvas, legend_above, log_axis, short
+from fdloc_field.locator.answer import voltage_as_hz
 from fdloc_field.locator.result import Oscillation, Result
 from fdloc_field.recording import Recording
 from fdloc_field.signals import band_passed, centred
 
-MOST_POINTS = 6000
-MAP_BUSES = 32
+MOST_POINTS = 6000  # of a trace
+MOST_RANKED_FRAMES = 20_000  # that decide which buses are drawn
+WHOLE_MAP_BELOW = 45  # nodes
+MAP_NODES = 32  # of a larger grid
+LEAST_DRAWN_ENERGY = 0.15  # of the largest
 
 
 def zoom(oscillation: Oscillation) -> tuple[float, float]:
@@ -23,12 +27,12 @@ def zoom(oscillation: Oscillation) -> tuple[float, float]:
     return oscillation.start_s - margin_s, oscillation.end_s + margin_s
 
 
-def _what_swings(recording: Recording, result: Result) -> tuple[pd.DataFrame, str, str]:
-    """The frequencies or the voltages, whichever swing more, around the first oscillation; and
-    their name and unit. 10 mHz count as much as 1% of the voltage."""
+def _leading_quantity(recording: Recording, result: Result) -> tuple[pd.DataFrame, str, str]:
+    """The frequencies or the voltages, whichever oscillate more, around the first oscillation; and
+    their name and unit."""
     first = result.oscillations[0] if result.oscillations else None
     window = slice(*zoom(first)) if first else slice(None)
-    if first and (first.voltage_percent or 0) / 200 > first.amplitude_hz:
+    if first and voltage_as_hz(first) > first.amplitude_hz:
         magnitude = recording.magnitude.loc[window]
         return 100 * (magnitude / magnitude.median() - 1), "Voltage change", "%"
     return 1000 * recording.frequency.loc[window], "Frequency deviation", "mHz"
@@ -48,20 +52,23 @@ def _mark_episodes(ax: Any, oscillation: Oscillation) -> None:
         ax.plot([episode["start_s"], episode["end_s"]], [0.98, 0.98], "k|-", lw=1.5, **look)
 
 
+def _leading_buses(values: pd.DataFrame, rate_hz: float, result: Result) -> pd.Index:
+    """The three buses that vary most: at the first oscillation's frequency, if there is one."""
+    if not result.oscillations:
+        return values.iloc[:: len(values) // MOST_RANKED_FRAMES + 1].std().nlargest(3).index
+    first = max(len(values) // 2 - MOST_RANKED_FRAMES // 2, 0)
+    middle = values.to_numpy()[first : first + MOST_RANKED_FRAMES]
+    frequency_hz = result.oscillations[0].frequency_hz
+    filtered = band_passed(middle, rate_hz, frequency_hz, 2 * rate_hz / len(middle))
+    return pd.Series(filtered.std(axis=0), values.columns).nlargest(3).index
+
+
 def signals(recording: Recording, result: Result) -> Plot:
-    """The quantity that swings at the three buses where it does so most, over the range of all."""
-    values, name, unit = _what_swings(recording, result)
-    size = values.iloc[:: len(values) // 20_000 + 1].std()
-    if result.oscillations:
-        frequency_hz, rate_hz = result.oscillations[0].frequency_hz, recording.rate_hz
-        middle = values.iloc[max(len(values) // 2 - 10_000, 0) :].to_numpy()[:20_000]
-        size[:] = band_passed(middle, rate_hz, frequency_hz, 2 * rate_hz / len(middle)).std(axis=0)
-    shown = size.nlargest(3).index
-    table = _thinned(
-        values[shown]
-        .add_prefix("bus_")
-        .assign(least=values.min(axis=1), greatest=values.max(axis=1))
-    )
+    """The leading quantity at the three buses where it is largest, over the range of all."""
+    values, name, unit = _leading_quantity(recording, result)
+    shown = _leading_buses(values, recording.rate_hz, result)
+    traces = values[shown].add_prefix("bus_")
+    table = _thinned(traces.assign(least=values.min(axis=1), greatest=values.max(axis=1)))
     with canvas(PAGE_IN, 2.3) as (figure, ax):
         ax.fill_between(
             table.index, table.least, table.greatest, color="#dcdcdc", lw=0, label="All buses"
@@ -70,7 +77,8 @@ def signals(recording: Recording, result: Result) -> Plot:
             ax.plot(table[f"bus_{bus}"], ls=dash, lw=0.6, label=f"Bus {short(bus)}", zorder=5 - at)
         for oscillation in result.oscillations[:1]:
             _mark_episodes(ax, oscillation)
-        low, high = table.least.quantile(0.005), table.greatest.quantile(0.995)
+        low = table.least.quantile(0.005)
+        high = table.greatest.quantile(0.995)
         margin = 0.3 * (high - low) or 1
         ax.set(xlabel="Time (s)", ylabel=f"{name} ({unit})", ylim=(low - margin, high + margin))
         ax.margins(x=0)
@@ -79,8 +87,8 @@ def signals(recording: Recording, result: Result) -> Plot:
 
 
 def spectrum(recording: Recording, result: Result) -> Plot:
-    """The largest and the median spectrum of the quantity that swings."""
-    values, name, unit = _what_swings(recording, result)
+    """The largest and the median spectrum of the leading quantity."""
+    values, name, unit = _leading_quantity(recording, result)
     slowest_hz = min((oscillation.frequency_hz for oscillation in result.main), default=1.0)
     size = min(len(values), round(max(40, 25 / slowest_hz) * recording.rate_hz))
     spectra = [
@@ -107,13 +115,14 @@ def spectrum(recording: Recording, result: Result) -> Plot:
     return Plot(figure, table.reset_index())
 
 
-def line_courses(table: pd.DataFrame, label: str) -> Plot:
+def line_traces(table: pd.DataFrame, label: str) -> Plot:
     """Seconds x line, such as each line's energy or power; the first is drawn boldest."""
     thinned = _thinned(table)
     with canvas(PAGE_IN, 2.4) as (figure, ax):
         for at, (line, dash) in enumerate(zip(table, ("-", *DASHES), strict=False)):
             is_smooth = abs(table[line].diff()).sum() < 10 * np.ptp(table[line])
-            look = {"ls": dash, "lw": 1.0 + (at == 0)} if is_smooth else {"lw": 0.5, "zorder": at}
+            width = 2.0 if at == 0 else 1.0
+            look = {"ls": dash, "lw": width} if is_smooth else {"lw": 0.5, "zorder": at}
             ax.plot(thinned[line], label=short(line), **look)
         ax.set(xlabel="Time (s)", ylabel=label)
         ax.margins(x=0)
@@ -127,10 +136,11 @@ def _draw_flows(ax: Any, shown: network.View, oscillation: Oscillation) -> None:
     drawn = [
         f
         for f in oscillation.flows
-        if abs(f.energy) > 0.15 and {f.bus, f.to_bus} <= set(where.index)
+        if abs(f.energy) > LEAST_DRAWN_ENERGY and {f.bus, f.to_bus} <= set(where.index)
     ]
     for flow in drawn:
-        tail, head = where.loc[[flow.bus, flow.to_bus]].to_numpy()[:: 1 if flow.energy > 0 else -1]
+        ends = [flow.bus, flow.to_bus] if flow.energy > 0 else [flow.to_bus, flow.bus]
+        tail, head = where.loc[ends].to_numpy()
         style = {
             "arrowstyle": "-|>",
             "color": COLOURS[2],
@@ -148,7 +158,8 @@ def network_map(grid: Grid, oscillation: Oscillation, recording: Recording) -> P
     scores = {candidate.bus: candidate.score for candidate in oscillation.ranking}
     sources = [source.bus for source in oscillation.sources]
     leaders = [*sources, *(c.bus for c in oscillation.ranking[:3] if c.score > 0.05)]
-    shown = network.view(grid, leaders, len(grid.nodes) if len(grid.nodes) < 45 else MAP_BUSES)
+    most = len(grid.nodes) if len(grid.nodes) < WHOLE_MAP_BELOW else MAP_NODES
+    shown = network.view(grid, leaders, most)
     table = shown.buses.assign(score=shown.buses["bus"].map(scores).fillna(0.0))
     table["source"] = table["bus"].isin(sources)
     table["has_pmu"] = table["bus"].isin({grid.find(bus) for bus in recording.frequency})

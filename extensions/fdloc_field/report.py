@@ -7,20 +7,23 @@ import base64
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from fdloc import files
 from fdloc.compendium import page
 from fdloc.compendium.notebook import Run, show_html
 from fdloc.compendium.page import folded, markdown, plain, table_html
+from fdloc.grid import Grid
 from fdloc.plots.style import Plot, render
-from fdloc_bank.judge import LABELS
-from fdloc_field import plots as event
-from fdloc_field.locator import OURS, Analysis
-from fdloc_field.locator.flows.course import courses
-from fdloc_field.locator.result import Oscillation, Result
+from fdloc_field import plots
+from fdloc_field.locator import METHODS, Analysis
+from fdloc_field.locator.flows.series import line_series
+from fdloc_field.locator.result import Flow, Oscillation, Result
+from fdloc_field.recording import Recording
 
-MOST_OSCILLATIONS, MOST_ROWS = 4, 8  # that get pictures; of a table that is not folded
+MOST_OSCILLATIONS = 4  # that get pictures
+MOST_ROWS = 8  # of a table that is not folded
 MOST_LINES = 5  # in a plot
 _HEADINGS = {"to_bus": "far bus", "p_mw": "MW", "q_mvar": "Mvar", "has_pmu": "has a PMU"}
 
@@ -44,80 +47,82 @@ def _table(rows: list | pd.DataFrame) -> str:
 
 
 def _lines_of(analysis: Analysis, oscillation: Oscillation) -> pd.DataFrame:
-    found = zip(analysis.detections, analysis.lines([]), strict=True)
-    return min(found, key=lambda pair: abs(pair[0].main.frequency_hz - oscillation.frequency_hz))[1]
+    """The measured lines of the detection that is nearest to this oscillation in frequency."""
+    frequencies_hz = np.array([found.main.frequency_hz for found in analysis.detections])
+    return analysis.flows.tables[abs(frequencies_hz - oscillation.frequency_hz).argmin()]
 
 
-def leading_courses(analysis: Analysis, oscillation: Oscillation, quantity: str) -> pd.DataFrame:
+def leading_lines(analysis: Analysis, oscillation: Oscillation, quantity: str) -> pd.DataFrame:
     """Seconds x line: the "energy", "p" or "q" of the leading lines, around the event."""
-    signals, lines = analysis.signals, _lines_of(analysis, oscillation)
-    first, last = (round((s - signals.start_s) * signals.rate_hz) for s in event.zoom(oscillation))
+    signals = analysis.signals
+    lines = _lines_of(analysis, oscillation)
     leading = lines.loc[abs(lines[quantity]).nlargest(MOST_LINES).index]
-    frames = max(first, 0), min(last, len(signals.rates))
-    return courses(signals, leading, oscillation.frequency_hz, *frames)[quantity]
+    start_s, end_s = plots.zoom(oscillation)
+    first = max(round((start_s - signals.start_s) * signals.rate_hz), 0)
+    last = min(round((end_s - signals.start_s) * signals.rate_hz), len(signals.rates))
+    return line_series(signals, leading, oscillation.frequency_hz, first, last)[quantity]
 
 
 def _line_figures(analysis: Analysis, oscillation: Oscillation, number: int) -> list[Part]:
-    """Energy against time and the power that swings, for the leading lines. In a reactive event,
+    """The energy and the oscillating power of the leading lines, against time. In a reactive event,
     where energy may mislead, the reactive power comes first."""
-    in_mw, power = (
-        _lines_of(analysis, oscillation)["in_mw"].all(),
-        "q" if oscillation.reactive else "p",
-    )
-    unit = {"p": "MW", "q": "Mvar"}[power] if in_mw else "the file's unit"
 
     def plot(quantity: str, label: str) -> Plot:
-        return event.line_courses(leading_courses(analysis, oscillation, quantity), label)
+        return plots.line_traces(leading_lines(analysis, oscillation, quantity), label)
 
+    in_mw = _lines_of(analysis, oscillation)["in_mw"].all()
     energy = Figure(
         f"event_energy_{number}",
         plot("energy", "Energy sent (MW rad)" if in_mw else "Energy sent"),
         "The oscillation's energy on the leading lines. A rising curve leaves the line's bus, and "
         "a falling one enters it, from the direction of the source.",
     )
-    kind = "reactive" if oscillation.reactive else "active"
-    swing = Figure(
+    quantity = "q" if oscillation.reactive else "p"
+    kind = {"p": "active", "q": "reactive"}[quantity]
+    unit = {"p": "MW", "q": "Mvar"}[quantity] if in_mw else "the file's unit"
+    power = Figure(
         f"event_power_{number}",
-        plot(power, f"{kind.capitalize()} power swing ({unit})"),
+        plot(quantity, f"{kind.capitalize()} power swing ({unit})"),
         f"The {kind} power at this frequency, on the lines where it swings most.",
     )
-    return [swing, energy] if oscillation.reactive else [energy, swing]
+    return [power, energy] if oscillation.reactive else [energy, power]
 
 
-def _oscillation(
+def _map(grid: Grid, oscillation: Oscillation, recording: Recording, number: int) -> Figure:
+    plot = plots.network_map(grid, oscillation, recording)
+    caption = "The area of a halo shows the bus's score. The layout is not geographic."
+    if len(plot.numbers) < len(grid.buses):
+        caption += f" Only the {len(plot.numbers)} nearest of {len(grid.buses)} buses are drawn."
+    return Figure(f"event_map_{number}", plot, caption)
+
+
+def _flow_tables(flows: list[Flow]) -> list[Part]:
+    legend = "Energy is positive where it leaves the bus, and swings are from peak to peak."
+    parts: list[Part] = [markdown(legend), _table(flows[:MOST_ROWS])]
+    if len(flows) > MOST_ROWS:
+        parts.append(folded(f"All {len(flows)} lines", _table(flows)))
+    return parts
+
+
+def _answer(oscillation: Oscillation) -> str:
+    answer, *details = map(plain, oscillation.sentences())
+    return markdown(f"## {answer}\n\n" + " ".join(details))
+
+
+def _evidence(
     analysis: Analysis, result: Result, oscillation: Oscillation, number: int
 ) -> list[Part]:
-    """The answer, the picture that supports it, and the tables behind it."""
-    answer, *details = map(plain, oscillation.sentences())
-    parts: list[Part] = [markdown(f"## {answer}\n\n" + " ".join(details))]
-    if number > MOST_OSCILLATIONS:
-        return parts
+    """The pictures that support an answer, and the tables behind it."""
+    parts: list[Part] = []
     if analysis.grid and oscillation.sources:
-        plot = event.network_map(analysis.grid, oscillation, analysis.recording)
-        shown, whole = len(plot.numbers), len(analysis.grid.buses)
-        caption = "The area of a halo shows the bus's score. The layout is not geographic."
-        caption += f" Only the {shown} nearest of {whole} buses are drawn." * (shown < whole)
-        parts.append(Figure(f"event_map_{number}", plot, caption))
+        parts.append(_map(analysis.grid, oscillation, analysis.recording, number))
     if oscillation.flows and not oscillation.glitch:
         parts += _line_figures(analysis, oscillation, number)
-        parts += [
-            markdown(
-                "Energy is positive where it leaves the bus, and swings are from peak to peak."
-            )
-        ]
-        parts += [_table(oscillation.flows[:MOST_ROWS])]
-        if len(oscillation.flows) > MOST_ROWS:
-            parts.append(folded(f"All {len(oscillation.flows)} lines", _table(oscillation.flows)))
+        parts += _flow_tables(oscillation.flows)
     if oscillation.ranking and (analysis.grid or not oscillation.flows):
-        meaning = (
-            "the probability that the bus is a source"
-            if result.method == OURS
-            else "relative to the best bus"
-        )
-        parts += [
-            markdown(f"Candidates. The score is {meaning}."),
-            _table(pd.DataFrame(oscillation.ranking[:MOST_ROWS]).round(3).query("score != 0")),
-        ]
+        ranking = pd.DataFrame(oscillation.ranking[:MOST_ROWS]).round(3).query("score != 0")
+        parts.append(markdown(f"Candidates. The score is {METHODS[result.method].score_meaning}."))
+        parts.append(_table(ranking))
     return parts
 
 
@@ -148,37 +153,44 @@ def _notes(analysis: Analysis, result: Result) -> list[Part]:
     return parts
 
 
+def _recording_figures(recording: Recording, result: Result) -> list[Part]:
+    signals = plots.signals(recording, result)
+    spectrum = plots.spectrum(recording, result)
+    return [
+        Figure("event_signals", signals, "The quantity that swings most, as it was recorded."),
+        Figure("event_spectrum", spectrum, "Its spectrum over the same time."),
+    ]
+
+
+def _about_the_recording(recording: Recording, result: Result) -> str:
+    frames, buses = recording.frequency.shape
+    text = (
+        f"{plain(recording.name)} has {frames / recording.rate_hz:.0f} s from {buses} buses at "
+        f"{recording.rate_hz:g} frames/s. Network: {plain(result.network or 'none')}. "
+        f"Method: {METHODS[result.method].label}. {plain(result.set_apart())}"
+    )
+    if result.unmatched:
+        text += f" **{len(result.unmatched)} channels were not used**; see the notes."
+    return markdown(f"## The recording\n\n{text}")
+
+
 def report(analysis: Analysis, result: Result) -> list[Part]:
     """The parts of the report, in order."""
-    recording = analysis.recording
-    parts: list[Part] = (
-        [] if result.oscillations else [markdown("## No sustained oscillation was found.")]
-    )
-    pictures: list[Part] = [
-        Figure(
-            "event_signals",
-            event.signals(recording, result),
-            "The quantity that swings most, as it was recorded.",
-        ),
-        Figure(
-            "event_spectrum", event.spectrum(recording, result), "Its spectrum over the same time."
-        ),
-    ]
+    parts: list[Part] = []
+    if not result.oscillations:
+        parts.append(markdown("## No sustained oscillation was found."))
+    unplaced_figures = _recording_figures(analysis.recording, result)
     for number, oscillation in enumerate(result.main, 1):
-        answer, *evidence = _oscillation(analysis, result, oscillation, number)
-        if pictures and not any(isinstance(part, Figure) for part in evidence):
-            evidence, pictures = [*pictures, *evidence], []  # they are all the evidence there is
-        parts += [answer, *evidence]
-    seconds, buses = len(recording.frequency) / recording.rate_hz, recording.frequency.shape[1]
-    about = (
-        f"{plain(recording.name)} has {seconds:.0f} s from {buses} buses at "
-        f"{recording.rate_hz:g} frames/s. Network: {plain(result.network or 'none')}. "
-        f"Method: {LABELS[result.method]}. {plain(result.set_apart())}"
-    )
-    about += f" **{len(result.unmatched)} channels were not used**; see the notes." * bool(
-        result.unmatched
-    )
-    return [*parts, markdown(f"## The recording\n\n{about}"), *pictures, *_notes(analysis, result)]
+        parts.append(_answer(oscillation))
+        evidence = []
+        if number <= MOST_OSCILLATIONS:
+            evidence = _evidence(analysis, result, oscillation, number)
+        if not any(isinstance(part, Figure) for part in evidence):
+            parts += unplaced_figures  # they are all the evidence there is
+            unplaced_figures = []
+        parts += evidence
+    parts.append(_about_the_recording(analysis.recording, result))
+    return [*parts, *unplaced_figures, *_notes(analysis, result)]
 
 
 def show_report(run: Run, analysis: Analysis, result: Result) -> None:
@@ -192,10 +204,8 @@ def show_report(run: Run, analysis: Analysis, result: Result) -> None:
 
 def write_report(folder: Path, analysis: Analysis, result: Result) -> Path:
     """Write ``folder``/report.html, one page that needs no other file."""
-    target, title = (
-        files.output_folder(folder) / "report.html",
-        f"Oscillation report: {result.recording}",
-    )
+    target = files.output_folder(folder) / "report.html"
+    title = f"Oscillation report: {result.recording}"
 
     def as_html(part: Part) -> str:
         if isinstance(part, str):

@@ -1,6 +1,8 @@
 """A recording as one matrix of small-signal channels."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,10 @@ from scipy import fft
 from fdloc_field.recording import Recording
 from fdloc_field.recording.model import Line
 
-VOLTAGES, FLOWS = ("angle", "magnitude"), ("p", "q")
+VOLTAGES = ("angle", "magnitude")
+FLOWS = ("p", "q")
+LEAST_ANGLE_SHARE = 0.8  # of the frequency's valid samples, for the angle to be used instead
+LARGEST_PU = 2.0  # a voltage of unknown unit below this is in pu
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,57 +54,85 @@ class Signals:
         return round(self.start_s + frame / self.rate_hz, 3)
 
 
-_DEFAULTS = dict.fromkeys(("quantity", "bus", "line", "to_bus", "circuit", "unit"), "")
-_DEFAULTS |= {"kv": np.nan, "differenced": True, "polarity_known": True, "is_unit": False}  # type: ignore[dict-item]
+#: The columns of `Signals.channels` that depend on the kind of channel, with their defaults.
+_DEFAULTS: dict[str, object] = {
+    "quantity": "",
+    "bus": "",
+    "line": "",
+    "to_bus": "",
+    "circuit": "",
+    "unit": "",
+    "kv": np.nan,
+    "differenced": True,
+    "polarity_known": True,
+    "is_unit": False,
+}
+_Channel = tuple[np.ndarray, dict[str, object]]  # its values, and what differs from the defaults
 
 
-def _level(voltage: np.ndarray) -> float:
-    """The median size, from a few hundred samples."""
+def _median_size(voltage: np.ndarray) -> float:
+    """From a few hundred samples."""
     size = abs(voltage[np.isfinite(voltage)])
     return float(np.median(size[:: len(size) // 300 + 1])) if len(size) else np.nan
 
 
-def small_signals(recording: Recording, first: int, last: int) -> Signals:
-    """The frames from ``first`` up to ``last``, in single precision to spare memory."""
-    count = recording.frequency.shape[1] + recording.magnitude.shape[1]
-    rates = np.empty((count + 2 * recording.current.shape[1], last - first), np.float32)
-    rows: list[dict[str, object]] = []
-
-    def add(x: np.ndarray, **labels: object) -> None:
-        x, row = x[first:last], _DEFAULTS | labels
-        rate = np.diff(x, prepend=np.nan) * recording.rate_hz if row["differenced"] else x
-        if np.count_nonzero(np.isfinite(rate)) >= 2:
-            rates[len(rows)] = rate
-            known = row["bus"] in recording.known_delays
-            rows.append(row | {"steady": np.nanmean(x), "delay_known": known})
-
-    angle, magnitude = (
-        {bus: column.to_numpy() for bus, column in table.items()}
-        for table in (recording.angle, recording.magnitude)
-    )
-    for bus, column in recording.frequency.items():
-        if bus in angle and np.isfinite(angle[bus]).sum() >= 0.8 * column.count():
-            add(angle[bus], quantity="angle", bus=bus)
+def _voltage_channels(recording: Recording) -> Iterator[_Channel]:
+    """Each bus's angle, or else its frequency in rad/s; and then each relative magnitude."""
+    for bus, frequency in recording.frequency.items():
+        angle = recording.angle.get(bus)
+        if angle is not None and np.isfinite(angle).sum() >= LEAST_ANGLE_SHARE * frequency.count():
+            yield angle.to_numpy(), {"quantity": "angle", "bus": bus}
         else:
-            add(2 * np.pi * column.to_numpy(), quantity="angle", bus=bus, differenced=False)
-    for bus, size in magnitude.items():
-        add(size / _level(size), quantity="magnitude", bus=bus)
+            speed = 2 * np.pi * frequency.to_numpy()
+            yield speed, {"quantity": "angle", "bus": bus, "differenced": False}
+    for bus, column in recording.magnitude.items():
+        magnitude = column.to_numpy()
+        yield magnitude / _median_size(magnitude), {"quantity": "magnitude", "bus": bus}
+
+
+def _flow_channels(recording: Recording) -> Iterator[_Channel]:
+    """P and Q of each current whose bus has a voltage phasor."""
     for name, current in recording.current.items():
         bus, to_bus, circuit, unit = name
-        if bus not in angle or bus not in magnitude:
+        if bus not in recording.angle or bus not in recording.magnitude:
             continue
         line = recording.lines.get(name) or Line(f"{bus}-{to_bus}:{circuit}", polarity_known=True)
         voltage = line.voltage
         if voltage is None:
-            voltage = magnitude[bus] * np.exp(1j * angle[bus]) * recording.kv_per_unit.get(bus, 1)
-        level = _level(voltage)
-        in_pu = bus not in recording.kv_per_unit and level < 2
+            rotation = np.exp(1j * recording.angle[bus].to_numpy())
+            kv_per_unit = recording.kv_per_unit.get(bus, 1)
+            voltage = recording.magnitude[bus].to_numpy() * rotation * kv_per_unit
+        level = _median_size(voltage)
+        in_pu = bus not in recording.kv_per_unit and level < LARGEST_PU
         with np.errstate(invalid="ignore"):
             power = (current.to_numpy() / voltage).conj() * level * (level if in_pu else 1)
-        labels = {"bus": bus, "line": line.name, "to_bus": to_bus, "circuit": circuit, "unit": unit}
-        more = {"polarity_known": line.polarity_known, "is_unit": line.is_unit}
-        for quantity, part in zip(FLOWS, (power.real, power.imag), strict=True):
-            add(part, quantity=quantity, kv=np.nan if in_pu else level, **labels, **more)
+        labels = {
+            "bus": bus,
+            "line": line.name,
+            "to_bus": to_bus,
+            "circuit": circuit,
+            "unit": unit,
+            "kv": np.nan if in_pu else level,
+            "polarity_known": line.polarity_known,
+            "is_unit": line.is_unit,
+        }
+        yield power.real, labels | {"quantity": "p"}
+        yield power.imag, labels | {"quantity": "q"}
+
+
+def small_signals(recording: Recording, first: int, last: int) -> Signals:
+    """The frames from ``first`` up to ``last``, in single precision to spare memory."""
+    voltage_count = recording.frequency.shape[1] + recording.magnitude.shape[1]
+    rates = np.empty((voltage_count + 2 * recording.current.shape[1], last - first), np.float32)
+    rows: list[dict[str, object]] = []
+    for whole, labels in chain(_voltage_channels(recording), _flow_channels(recording)):
+        values = whole[first:last]
+        row = _DEFAULTS | labels
+        rate = np.diff(values, prepend=np.nan) * recording.rate_hz if row["differenced"] else values
+        if np.count_nonzero(np.isfinite(rate)) >= 2:
+            rates[len(rows)] = rate
+            delay_known = row["bus"] in recording.known_delays
+            rows.append(row | {"steady": np.nanmean(values), "delay_known": delay_known})
     channels = pd.DataFrame(rows, columns=[*_DEFAULTS, "steady", "delay_known"])
     return Signals(rates[: len(rows)].T, channels, recording.rate_hz, first / recording.rate_hz)
 

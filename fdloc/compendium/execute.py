@@ -166,22 +166,14 @@ class Runner:
             finally:
                 kernel.close()
                 self._kernels.discard(kernel)
-            written = {
-                path.relative_to(work).as_posix(): path
-                for path in sorted(work.rglob("*"))
-                if path.is_file()
-            }
-            return Outcome(
-                _without_run_details(
-                    read_notebook(executed) if executed.exists() else job.notebook
-                ),
-                {
-                    name: path.read_bytes()
-                    for name, path in written.items()
-                    if name not in job.inputs
-                },
-                re.sub(r"\x1b\[[0-9;]*m", "", error),
-            )
+            written = {}
+            for path in sorted(work.rglob("*")):
+                name = path.relative_to(work).as_posix()
+                if path.is_file() and name not in job.inputs:
+                    written[name] = path.read_bytes()
+            notebook = read_notebook(executed) if executed.exists() else job.notebook
+            plain_error = re.sub(r"\x1b\[[0-9;]*m", "", error)  # without its colours
+            return Outcome(_without_run_details(notebook), written, plain_error)
 
     def _refuse_if_stopped(self, **cell: object) -> None:
         if self._stopped:

@@ -11,6 +11,7 @@ from tqdm import tqdm
 from fdloc import files
 from fdloc.compendium import page
 from fdloc.compendium.execute import NOTEBOOKS, Job, Runner, cores, notebook_text, read_notebook
+from fdloc.progress import progress
 
 LAST_OF_PAPER = "06"  # notebooks with a higher number are our studies
 TIMED = "08_benchmark"  # runs alone, and its numbers depend on the machine
@@ -32,18 +33,18 @@ def reproduce(out: Path | None, everything: bool, check: bool) -> list[str]:
     batches = [{name: Job(notebooks[name]) for name in reversed(names) if name != TIMED}]
     batches += [{TIMED: Job(notebooks[TIMED], one_thread=False)}] if TIMED in names else []
     problems = []
-    with Runner() as runner, tqdm(total=len(names), unit="notebook") as progress:
+    with Runner() as runner, progress(len(names), "Running", "notebook") as counter:
         for jobs in batches:
             for name, outcome in runner.run_all(jobs, cores()):
-                progress.update()
+                counter.update()
                 if outcome.error:
-                    progress.write(f"{name}: failed")
+                    tqdm.write(f"{name}: failed")
                     problems.append(f"{name}.ipynb failed: {outcome.error}")
                     continue
                 if outcome.skipped:
-                    progress.write(f"{name}: skipped: {outcome.skipped}")
+                    tqdm.write(f"{name}: skipped: {outcome.skipped}")
                     continue
-                progress.write(f"{name}: done")
+                tqdm.write(f"{name}: done")
                 if check:
                     found = {path: drift(path, content) for path, content in outcome.files.items()}
                     problems += [f"{path} {how}" for path, how in found.items() if how]

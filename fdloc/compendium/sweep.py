@@ -9,7 +9,6 @@ from typing import Any
 
 import filelock
 import pandas as pd
-from tqdm import tqdm
 
 from fdloc import files, tables
 from fdloc.compendium import cluster, page
@@ -20,6 +19,7 @@ from fdloc.compendium.sweep_file import FORMAT, Point, Sweep, versions
 from fdloc.errors import InputError
 from fdloc.plots import style
 from fdloc.plots.sweep import heat_map, lines, varied
+from fdloc.progress import progress
 
 
 def run_sweep(sweep: Sweep, out: Path, workers: int, scheduler: str | None = None) -> pd.DataFrame:
@@ -52,11 +52,10 @@ def _run_missing(sweep: Sweep, out: Path, workers: int, scheduler: str | None) -
         return
     with Runner() as runner:
         outcomes = cluster.run_all(jobs, scheduler) if scheduler else runner.run_all(jobs, workers)
-        progress = tqdm(total=len(points), initial=len(points) - len(jobs), unit="point")
-        with closing(outcomes), progress:
+        with closing(outcomes), progress(len(jobs), "Sweeping", "point") as counter:
             for name, outcome in outcomes:
                 _store(out / "points" / name, points[name], outcome)
-                progress.update()
+                counter.update()
 
 
 def _store(folder: Path, point: Point, outcome: Outcome) -> None:
@@ -90,12 +89,8 @@ def _collect(sweep: Sweep, out: Path) -> pd.DataFrame:
         found = record["metrics"] if record["status"] == "ok" else {}
         found = {f"metric_{key}" if key in row else key: value for key, value in found.items()}
         metrics |= found
-        rows.append(
-            {
-                k: json.dumps(v) if isinstance(v, list | dict) else v
-                for k, v in (row | found).items()
-            }
-        )
+        row |= found
+        rows.append({k: json.dumps(v) if isinstance(v, list | dict) else v for k, v in row.items()})
     table = pd.DataFrame(rows)
     stored = {"format": FORMAT, "notebook": sweep.notebook, "parameters": sweep.fixed}
     stored |= {"grid": sweep.grid, "versions": versions(), "points": records}

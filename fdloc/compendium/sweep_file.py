@@ -16,7 +16,7 @@ from typing import Any
 import yaml
 from nbformat import NotebookNode
 
-from fdloc import files, tables
+from fdloc import compat, files, tables
 from fdloc.compendium import parameters
 from fdloc.compendium.execute import NOTEBOOKS, Job, read_notebook
 from fdloc.errors import InputError, listing, require_choice, suggest
@@ -65,9 +65,20 @@ def versions() -> dict[str, str]:
 
 @cache
 def code_digest() -> str:
-    """A fingerprint of fdloc's source and its machine tables."""
-    paths = [*files.PACKAGE.rglob("*.py"), *(files.ROOT / "data" / "machines").glob("*.csv")]
-    return _digest(sorted(_digest(path.read_text("utf-8")) for path in paths))
+    """A fingerprint of every file of the packages, and of the machine tables and example event."""
+    digests = [_files_digest(files.ROOT / "data", "*.csv")]
+    digests += [_files_digest(p, "*") for p in (files.PACKAGE, *compat.extension_folders())]
+    return _digest(digests)
+
+
+def _files_digest(folder: Path, pattern: str) -> str:
+    """Of the names and contents, alike in a clone and in a wheel, and whatever ends the lines."""
+    found = {}
+    for path in folder.rglob(pattern):
+        name = path.relative_to(folder).as_posix()
+        if path.is_file() and not re.search(r"^bundled/|__pycache__/|(^|/)\.", name):
+            found[name] = hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
+    return _digest(found)
 
 
 def _digest(value: Any) -> str:
@@ -157,19 +168,15 @@ def _sources_only(notebook: NotebookNode) -> NotebookNode:
 def _carry(name: str, value: str, folder: Path) -> tuple[str, dict[str, bytes], str] | None:
     """If a parameter names a file or folder: its path in the job, its files, and their digest."""
     places = [folder / os.path.expanduser(value), Path(value)] if value.strip(". /") else []
-    is_case = bool(
-        re.fullmatch(r"case\d\w*", value)
-    )  # as load_grid has it: only a file hides a case
+    # As in load_grid, only a file hides a built-in case.
+    is_case = bool(re.fullmatch(r"case\d\w*", value))
     takes_folder = not (is_case or name.startswith(FILE_PARAMETERS)) or name in FOLDER_PARAMETERS
     path = next(
         (p for p in places if os.path.isfile(p) or (takes_folder and os.path.isdir(p))), None
     )
     if path is None:
-        if (
-            name in FILE_PARAMETERS + FOLDER_PARAMETERS
-            and value
-            and not re.fullmatch(r"case\w+", value)
-        ):
+        must_exist = name in FILE_PARAMETERS + FOLDER_PARAMETERS
+        if must_exist and value and not re.fullmatch(r"case\w+", value):
             kind = "exist" if takes_folder else "exist as a file"
             raise InputError(
                 f"Parameter {name!r} names {value}, which does not {kind}. Correct it."

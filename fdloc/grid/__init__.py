@@ -1,22 +1,28 @@
-"""Networks and their machines."""
+"""The Grid: a network and its synchronous machines.
+
+model                       the Grid itself
+from_pandapower, cache      a pandapower network as a `Draft`
+machine_files, machines     a machine table, and its rows paired with the network's units
+draft, balance              from a `Draft` to a Grid, with a check of its stored power flow
+
+Network files and DYR files are read by `fdloc_field.networks`.
+"""
 
 import math
 import os
 import re
 from typing import Any
 
+from fdloc import compat
 from fdloc.errors import InputError, within_memory
-from fdloc.files import ROOT, PathLike, existing_file
+from fdloc.files import ROOT, PathLike
 from fdloc.grid import cache
-from fdloc.grid.draft import Draft, finish
+from fdloc.grid.draft import finish
 from fdloc.grid.machine_files import read_machines
 from fdloc.grid.machines import attach
 from fdloc.grid.model import Grid
-from fdloc.tables import read_text
 
 __all__ = ["Grid", "load_grid"]
-
-LIMIT_MB = 500
 
 
 @within_memory
@@ -34,17 +40,14 @@ def load_grid(
     """
     if assumed_reactance_pu is not None and not 0 < assumed_reactance_pu < math.inf:
         raise InputError(f"The assumed reactance is {assumed_reactance_pu}. Make it positive.")
-    if (
-        isinstance(network, str)
-        and re.fullmatch(r"case\w+", network)
-        and not os.path.isfile(network)
-    ):
+    is_case_name = isinstance(network, str) and re.fullmatch(r"case\w+", network)
+    if is_case_name and not os.path.isfile(network):
         draft = cache.builtin(network)
         shipped = ROOT / "data" / "machines" / f"{network}.csv"
         if machines is None and assumed_reactance_pu is None and shipped.exists():
             machines = shipped
     elif isinstance(network, str | os.PathLike):
-        draft = _read_file(network)
+        draft = compat.load("read_network_file")(network)
     else:
         from fdloc.grid.from_pandapower import read_net
 
@@ -53,20 +56,3 @@ def load_grid(
     if machines is not None:
         constants = read_machines(machines, draft.name, set(draft.units["bus"]), draft.notes)
     return finish(draft, *attach(draft, constants, assumed_reactance_pu))
-
-
-def _read_file(path: PathLike) -> Draft:
-    from fdloc_field.networks import from_matpower, from_psse
-
-    path = existing_file(path, "network file", LIMIT_MB)
-    with path.open("rb") as file:
-        if file.read(6) == b"MATLAB":
-            return from_matpower.read_mat(path)
-    text = read_text(path)
-    if text.lstrip().startswith("{"):
-        from fdloc_field.networks.pandapower_json import read_json
-
-        return read_json(text, path.name)
-    if re.search(r"^\s*(\w+\.)?bus\s*=", text, re.MULTILINE):
-        return from_matpower.read_m(text, path.name)
-    return from_psse.read_raw(text, path.name)

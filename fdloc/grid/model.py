@@ -28,7 +28,7 @@ class Grid:
             b_to_pu, and an ideal transformer (tap, shift_rad) at the from end, as in MATPOWER.
         machines: one row a synchronous unit, in bus order: bus, node, unit, mva, h_s (on the
             unit's mva), p_pu, q_pu, xd_pu, xq_pu, xd_transient_pu, xq_transient_pu; and from
-            a DYR file td0_s, tq0_s and the `regulators.COLUMNS`.
+            a DYR file td0_s, tq0_s and the `machine_files.REGULATOR` constants.
         notes: everything that reading assumed or left out.
     """
 

@@ -10,8 +10,9 @@ import pandas as pd
 
 from fdloc.errors import InputError
 from fdloc.grid import Grid
+from fdloc.intervals import rate
 from fdloc.paper.divider import Divider, divider
-from fdloc.paper.experiment import Errors, Experiment, by_least_squares, by_tls, rate, summarise
+from fdloc.paper.experiment import Errors, Experiment, by_least_squares, by_tls, summarise
 from fdloc.paper.proposition import check_proposition1, weighted_bound
 
 
@@ -39,16 +40,13 @@ def proposition_survey(grids: Sequence[Grid]) -> pd.DataFrame:
         model = divider(grid, susceptance=susceptance)
         table, weights = check_proposition1(model), weighted_bound(model)
         margin = table["margin"].round(9) + 0.0
+        spread = np.nan if weights is None else round(weights.max() / weights.min() - 1, 9)
         rows.append(
             {"network": grid.name, "susceptance": susceptance, "buses": len(grid.buses)}
             | {"machines": len(table), "failures": int((~table["holds"]).sum())}
             | {"first_margin": margin.iloc[0], "median_margin": margin.median()}
             | {"least_margin": margin.min(), "weighted_form_proved": weights is not None}
-            | {
-                "weights_spread": np.nan
-                if weights is None
-                else round(weights.max() / weights.min() - 1, 9)
-            }
+            | {"weights_spread": spread}
         )
     return pd.DataFrame(rows)
 
@@ -115,19 +113,12 @@ def sensitivity(experiment: Experiment, errors: Errors, seeds: range) -> pd.Data
         tried("ramp", f"{factor:g} times as steep", replace(experiment, formulas=scaled))
     for reactance in ("transient_d", "synchronous"):
         with suppress(InputError):  # a machine table need not have them
-            tried(
-                "reactance",
-                reactance,
-                replace(experiment, divider=divider(grid, reactance=reactance)),
-            )
+            model = divider(grid, reactance=reactance)
+            tried("reactance", reactance, replace(experiment, divider=model))
     tried("susceptance", "series", replace(experiment, divider=divider(grid, susceptance="series")))
     for spread, kind in product(("sd", "variance"), ("additive", "relative")):
-        tried(
-            "reading",
-            f"{spread}, {kind}",
-            experiment,
-            replace(errors, spread=spread, error_kind=kind),
-        )
+        reading = replace(errors, spread=spread, error_kind=kind)
+        tried("reading", f"{spread}, {kind}", experiment, reading)
     return pd.DataFrame(
         {"choice": choice, "option": option}
         | rate(right)

@@ -36,7 +36,7 @@ def view(grid: Grid, centres: Sequence[str], most: int) -> View:
 
     buses = node_of[node_of.isin(near)].rename_axis("bus").reset_index().join(xy, "node")
     buses["has_machine"] = buses["bus"].isin(grid.machines["bus"])
-    omission = f", {len(buses)} of {len(node_of)} buses" * (len(buses) < len(node_of))
+    omission = f", {len(buses)} of {len(node_of)} buses" if len(buses) < len(node_of) else ""
     return View(buses, xy.to_numpy()[np.array(graph.edges, int).reshape(-1, 2)], omission)
 
 

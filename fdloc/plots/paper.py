@@ -40,13 +40,9 @@ def bus_frequencies(
     shown = [label for bus in buses if (label := grid.find(bus))]
     table = frequency[list(dict.fromkeys([*sources, *shown]))]
     numbers = table.add_prefix("bus_")
-    layout = {
-        "nrows": 1 + mark,
-        "sharex": True,
-        "squeeze": False,
-        "height_ratios": [3, 2][: 1 + mark],
-    }
-    with canvas(COLUMN_IN, 2.4 + 1.3 * mark, **layout) as (figure, axes):
+    heights = [3, 2] if mark else [3]
+    layout = {"nrows": len(heights), "sharex": True, "squeeze": False, "height_ratios": heights}
+    with canvas(COLUMN_IN, 3.7 if mark else 2.4, **layout) as (figure, axes):
         top, bottom = axes[0, 0], axes[-1, 0]
         traces(top, table, sources, width=0.8)
         top.set(ylabel="Bus frequency deviation (a.u.)")
@@ -78,18 +74,8 @@ def swing_map(experiment: Experiment, frequency: pd.DataFrame) -> Plot:
         network.draw_branches(ax, view)
         for is_machine, marker, name in ((True, "o", "Machine"), (False, "s", "Other bus")):
             part = table[table["has_machine"] == is_machine]
-            dots = ax.scatter(
-                part["x"],
-                part["y"],
-                45,
-                part["share"],
-                marker,
-                "cividis",
-                vmin=0,
-                vmax=1,
-                ec="k",
-                lw=0.4,
-            )
+            look = {"s": 45, "cmap": "cividis", "vmin": 0, "vmax": 1, "ec": "k", "lw": 0.4}
+            dots = ax.scatter(part["x"], part["y"], c=part["share"], marker=marker, **look)
             ax.plot([], [], marker, mfc="w", mec="k", mew=0.5, ms=5, label=name)
         network.mark_sources(ax, table[table["source"]], "Source")
         network.label_buses(ax, view)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fdloc.paper.experiment import rate
+from fdloc.intervals import rate
 from fdloc.plots.style import MARKERS, Plot, canvas, log_axis
 
 
@@ -38,6 +38,10 @@ def _cells(
     return pd.DataFrame(rows)
 
 
+def _title(metric: str, trials: pd.Series | None) -> str:
+    return metric if trials is None else f"{metric}, with 95% interval"
+
+
 def lines(
     table: pd.DataFrame, grid: Sequence[str], metric: str, trials: pd.Series | None = None
 ) -> Plot:
@@ -50,22 +54,15 @@ def lines(
         for (name, part), marker in zip(groups, cycle(MARKERS), strict=False):
             part = part.sort_values(x) if is_number else part
             spread = None if trials is None else abs(part[["low", "high"]].T - part["value"])
-            ax.errorbar(
-                part[x],
-                part["value"],
-                spread,
-                marker=marker,
-                elinewidth=0.6,
-                capsize=2,
-                label=f"{name}",
-            )
+            look = {"marker": marker, "elinewidth": 0.6, "capsize": 2}
+            ax.errorbar(part[x], part["value"], spread, label=f"{name}", **look)
         for axis, values in (
             (ax.xaxis, cells[x] if is_number else None),
             (ax.yaxis, cells["value"]),
         ):
             if values is not None and 0 < 50 * values.min() < values.max():
                 log_axis(axis)
-        ax.set(xlabel=x, ylabel=metric + ", with 95% interval" * (trials is not None))
+        ax.set(xlabel=x, ylabel=_title(metric, trials))
         if rest:
             figure.legend(title=rest[0], loc="outside right upper")
     return Plot(figure, cells)
@@ -79,10 +76,8 @@ def heat_map(
     cells = _cells(table, [x, y], metric, trials)
     values = cells.pivot(index=y, columns=x, values="value")
     low, high = (0, 1) if trials is not None else (cells["value"].min(), cells["value"].max())
-    with canvas(min(2.2 + 0.6 * values.shape[1], 8), min(1.1 + 0.4 * len(values), 8)) as (
-        figure,
-        ax,
-    ):
+    width_in = min(2.2 + 0.6 * values.shape[1], 8)
+    with canvas(width_in, min(1.1 + 0.4 * len(values), 8)) as (figure, ax):
         image = ax.imshow(values, "cividis", vmin=low, vmax=high, origin="lower", aspect="auto")
         for cell in cells.to_dict("records") if max(values.shape) <= 12 else []:
             text = f"{cell['value']:.3g}"
@@ -95,6 +90,6 @@ def heat_map(
             axis.set_ticks(
                 range(0, len(labels), step), [str(label)[:16] for label in labels[::step]]
             )
-        ax.set(xlabel=x, ylabel=y, title=metric + ", with 95% interval" * (trials is not None))
+        ax.set(xlabel=x, ylabel=y, title=_title(metric, trials))
         figure.colorbar(image)
     return Plot(figure, cells)

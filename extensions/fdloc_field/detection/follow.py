@@ -9,7 +9,7 @@ from scipy.signal import oaconvolve
 
 from fdloc_field.detection.scan import FEWEST_CYCLES
 from fdloc_field.detection.surprise import Band
-from fdloc_field.recording.repair import runs
+from fdloc_field.masks import runs
 
 SHORTEST_SPAN_S = 8.0  # of the smoothing, which must also keep other lines out
 WANTED_RATIO = 60.0  # of the line's power to the ambient's, within one span

@@ -9,7 +9,7 @@ from fdloc_field.detection.found import Detection, Stretch
 from fdloc_field.detection.glitch import glitch_hz
 from fdloc_field.detection.lines import Line, judge
 from fdloc_field.detection.scan import FEWEST_CYCLES
-from fdloc_field.recording.repair import runs
+from fdloc_field.masks import runs
 from fdloc_field.signals import Signals
 
 FALSE_ALARMS = 0.01  # the stated chance that a record of ambient noise gives an oscillation

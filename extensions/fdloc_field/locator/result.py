@@ -6,6 +6,14 @@ from typing import Any
 from fdloc.errors import listing
 
 FORMAT = 1
+NOTED_PEAK_FACTOR = 1.25  # above which the answer says how much larger the peak was
+NOTED_FREQUENCY_RATIO = 1.02  # highest over lowest, above which it says that the frequency moves
+
+
+def _three_digits(value: float) -> str:
+    """Rounded to three significant digits, and written as 1230 and not as 1.23e+03."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:g}"
 
 
 @dataclass(frozen=True)
@@ -46,8 +54,10 @@ class Source(Candidate):
 
     def short(self, line: str) -> str:
         """A line's name without that of this bus before it."""
-        rest = line.removeprefix(self.bus)
-        return rest[1:] if rest != line and rest[:1] in (":", ".") and rest[1:] else line
+        for prefix in (f"{self.bus}:", f"{self.bus}."):
+            if line.startswith(prefix) and line != prefix:
+                return line.removeprefix(prefix)
+        return line
 
 
 @dataclass(frozen=True)
@@ -104,7 +114,7 @@ class Oscillation:
             found = f"a recorder's periodic glitch, largest at bus {self.largest_bus}"
             return f"{self.frequency_hz:.3f} Hz: {found}. It has no source in the grid."
         places = " and ".join(source.place() for source in self.sources) or "not found"
-        found = f"source{'s' * (len(self.sources) > 1)} {places}"
+        found = f"sources {places}" if len(self.sources) > 1 else f"source {places}"
         if self.tie:
             found = f"buses {listing(self.sources[0].group, 6)} tie for the largest swing"
         elif self.outside:
@@ -114,18 +124,20 @@ class Oscillation:
 
     def size(self) -> str:
         """When it lasted, and how large it was."""
-        parts = zip(
-            (self.p_mw, self.q_mvar, self.voltage_percent, 2000 * self.amplitude_hz),
-            (" MW", " Mvar", "% of the voltage", f" mHz (bus {self.largest_bus})"),
-            strict=True,
-        )
-        swings = ", ".join(f"{float(f'{x:.3g}'):g}{unit}" for x, unit in parts if x is not None)
-        times = f", in {len(self.episodes)} episodes" * (len(self.episodes) > 1)
-        peak = f" At its height it was {self.peak_factor:.1f} times that." * (
-            self.peak_factor > 1.25
-        )
-        when = f"From {self.start_s:.0f} s to {self.end_s:.0f} s{times}"
-        return f"{when}. Largest swings, peak to peak: {swings}.{peak}"
+        when = f"From {self.start_s:.0f} s to {self.end_s:.0f} s"
+        if len(self.episodes) > 1:
+            when += f", in {len(self.episodes)} episodes"
+        by_unit = {
+            " MW": self.p_mw,
+            " Mvar": self.q_mvar,
+            "% of the voltage": self.voltage_percent,
+            f" mHz (bus {self.largest_bus})": 2000 * self.amplitude_hz,
+        }
+        sizes = [_three_digits(size) + unit for unit, size in by_unit.items() if size is not None]
+        text = f"{when}. Largest swings, peak to peak: {', '.join(sizes)}."
+        if self.peak_factor > NOTED_PEAK_FACTOR:
+            text += f" At its height it was {self.peak_factor:.1f} times that."
+        return text
 
     def sentences(self) -> list[str]:
         """The answer, then what qualifies it."""
@@ -133,15 +145,15 @@ class Oscillation:
         if self.next_measurement:
             lines.append(f"The measurement that would best settle it is {self.next_measurement}.")
         lines += [*self.remarks, self.size()]
-        steps = [stretch["frequency_hz"] for stretch in self.track]
-        if max(steps) > 1.02 * min(steps):
+        steps = [segment["frequency_hz"] for segment in self.track]
+        if max(steps) > NOTED_FREQUENCY_RATIO * min(steps):
             lines.append(f"Its frequency moves: {listing(f'{f:.3f}' for f in steps)} Hz.")
         if self.harmonics_hz:
             lines.append(f"Harmonics (Hz): {listing(f'{f:.2f}' for f in self.harmonics_hz)}.")
         return lines
 
     def in_brief(self) -> str:
-        """A few words, for a line that is set apart."""
+        """A few words, for an oscillation that is set apart."""
         what = "a recorder's glitch" if self.glitch else f"{2000 * self.amplitude_hz:.2g} mHz"
         return f"{self.frequency_hz:.3f} Hz ({what}, bus {self.largest_bus})"
 
@@ -172,9 +184,9 @@ class Result:
         return [o for o in self.oscillations if not (o.minor or o.glitch)] or self.oscillations[:1]
 
     def set_apart(self) -> str:
-        """A sentence on the lines that are not `main`, or "" if there are none."""
+        """A sentence on the oscillations that are not `main`, or "" if there are none."""
         rest = [oscillation.in_brief() for oscillation in self.oscillations[len(self.main) :]]
-        return f"Also seen, but far too small to matter: {listing(rest, 6)}." * bool(rest)
+        return f"Also seen, but far too small to matter: {listing(rest, 6)}." if rest else ""
 
     def __str__(self) -> str:
         lines = [] if self.oscillations else ["No sustained oscillation was found."]
@@ -187,7 +199,8 @@ class Result:
                 ranking = (f"{c.bus} ({c.score:.2f})" for c in oscillation.ranking[:4])
                 rest.append(f"Ranking: {', '.join(ranking)}.")
             lines += [answer, *(f"  {line}" for line in rest)]
-        lines += filter(None, [self.set_apart()])
+        if others := self.set_apart():
+            lines.append(others)
         if self.unmatched:
             lines.append(f"Unmatched channels: {listing(self.unmatched)}.")
         lines.append(f"Method: {self.method}.")

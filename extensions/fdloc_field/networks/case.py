@@ -13,7 +13,9 @@ from fdloc.grid.draft import UNIT_COLUMNS, Draft
 
 BRANCH_COLUMNS = ["from_node", "to_node", "circuit", "r_pu", "x_pu", "g_from_pu", "b_from_pu"]
 BRANCH_COLUMNS += ["g_to_pu", "b_to_pu", "tap", "shift_rad"]
-SLACK, ISOLATED = 3, 4  # bus types, in both formats
+# Bus types, in both formats.
+SLACK = 3
+ISOLATED = 4
 
 
 class Bus(NamedTuple):
@@ -101,7 +103,9 @@ def to_draft(case: Case) -> Draft:
                 total[node_of[bus]] += value
         return total
 
-    shunt, load, voltage = by_node(case.shunts), by_node(case.loads), np.zeros((count, 2))
+    shunt = by_node(case.shunts)
+    load = by_node(case.loads)
+    voltage = np.zeros((count, 2))
     voltage[list(node_of.values())] = [(bus.vm_pu, np.radians(bus.va_deg)) for bus in live]
     nodes = pd.DataFrame(voltage, columns=["vm_pu", "va_rad"]).assign(
         shunt_g_pu=shunt.real, shunt_b_pu=shunt.imag, load_p_pu=load.real, load_q_pu=load.imag

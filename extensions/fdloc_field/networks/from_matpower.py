@@ -52,11 +52,12 @@ def _rows(fields: dict[str, Any], table: str, width: int) -> list[list[float]]:
 def _case(fields: dict[str, Any], name: str) -> Case:
     if not (base := float(np.sum(fields.get("baseMVA", 0)))) > 0:
         raise ValueError("it has no positive baseMVA")
-    case, buses = Case(name, base), _rows(fields, "bus", 10)
+    case = Case(name, base)
+    buses = _rows(fields, "bus", 10)
     names = [str(text).strip() for text in np.ravel(fields.get("bus_name", []))]
-    for row, label in zip(
-        buses, names if len(names) == len(buses) else [""] * len(buses), strict=True
-    ):
+    if len(names) != len(buses):
+        names = [""] * len(buses)
+    for row, label in zip(buses, names, strict=True):
         number, kind, pd, qd, gs, bs, area, vm, va, kv = row
         case.buses.append(Bus(int(number), label, kv, int(kind), f"{area:g}", vm, va))
         case.loads.append((int(number), complex(pd, qd) / base))
@@ -64,10 +65,12 @@ def _case(fields: dict[str, Any], name: str) -> Case:
     for bus, pg, qg, _, _, _, mva, status in _rows(fields, "gen", 8):
         power = np.nan_to_num([pg, qg]) / base
         case.units.append(Unit(int(bus), "", "generator", status > 0, mva or np.nan, *power))
-    branches, parallel = _rows(fields, "branch", 11), Counter[frozenset[float]]()
+    branches = _rows(fields, "branch", 11)
+    parallel = Counter[frozenset[float]]()
     for first, second, r, x, b, _, _, _, tap, shift_deg, status in branches:
         if status:
-            parallel[pair := frozenset((first, second))] += 1  # MATPOWER has no circuit names
+            pair = frozenset((first, second))
+            parallel[pair] += 1  # MATPOWER has no circuit names
             ends = int(first), int(second), str(parallel[pair])
             case.branches.append(
                 Branch(*ends, complex(r, x), 0.5j * b, 0.5j * b, tap or 1.0, shift_deg)

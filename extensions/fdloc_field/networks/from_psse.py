@@ -55,7 +55,8 @@ def _loads(case: Case, raw: RawFile) -> None:
         v = voltage.get(load.bus(), 1.0)
         power = load.pair("pl", "ql") + load.pair("ip", "iq") * v
         power += load.pair("yp", "yq").conjugate() * v**2
-        power -= load.pair("dgenp", "dgenq") * bool(load.number("dgenf"))
+        if load.number("dgenf"):
+            power -= load.pair("dgenp", "dgenq")
         case.loads.append((load.bus(), power / case.base_mva))
 
 
@@ -85,7 +86,8 @@ def _lines(case: Case, raw: RawFile) -> None:
         shunts = line.pair("gi", "bi") + charging, line.pair("gj", "bj") + charging
         case.branches.append(Branch(*ends, line.pair("r", "x"), *shunts))
     for switch in raw.records("system switching device"):
-        case.switches += [(switch.bus(), switch.bus("j"))] if switch.number("status", 1) else []
+        if switch.number("status", 1):
+            case.switches.append((switch.bus(), switch.bus("j")))
 
 
 def _dc(case: Case, raw: RawFile) -> None:
@@ -100,7 +102,7 @@ def _dc(case: Case, raw: RawFile) -> None:
             )
     for first, *ends in raw.sections["vsc dc line"]:
         converters = [raw.record("converter", end) for end in ends]
-        orders = [c.number("dcset") * (c.number("type") == 2) for c in converters]
+        orders = [c.number("dcset") if c.number("type") == 2 else 0.0 for c in converters]
         is_on = raw.record("vsc dc line", first).number("mdc", 1) > 0
         for converter, own, other in zip(converters, orders, orders[::-1], strict=True):
             case.add_hvdc(converter.bus(), own or -other, is_on)

@@ -33,8 +33,11 @@ def _statements(text: str) -> Iterator[str]:
     text = re.sub(rf"({_STRING})|[%#].*|\.\.\..*\n", lambda match: match[1] or " ", text)
     depth = start = 0
     for mark in re.finditer(rf"{_STRING}|[\[\]{{}}()]|[;\n]|\Z", text):
-        depth += (mark[0] in ("[", "{", "(")) - (mark[0] in ("]", "}", ")"))
-        if depth == 0 and mark[0] in (";", "\n", ""):
+        if mark[0] in ("[", "{", "("):
+            depth += 1
+        elif mark[0] in ("]", "}", ")"):
+            depth -= 1
+        elif depth == 0 and mark[0] in (";", "\n", ""):
             yield text[start : mark.start()].strip()
             start = mark.end()
     if depth:

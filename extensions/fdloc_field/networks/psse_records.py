@@ -70,7 +70,7 @@ _FIELD = re.compile(r"""\s*('[^']*'|"[^"]*"|[^\s,/]*)\s*(,?)""")
 
 
 @dataclass(frozen=True)
-class Line:
+class TextLine:
     """One line: its number in the file, its fields with any quotes, and its comment."""
 
     number: int
@@ -86,7 +86,7 @@ class Line:
 class Record:
     """A line with its fields named. A field that is blank or absent takes a default."""
 
-    line: Line
+    line: TextLine
     positions: dict[str, int]
 
     def text(self, name: str, default: str = "") -> str:
@@ -107,7 +107,7 @@ class Record:
         return complex(self.number(real), self.number(imaginary))
 
 
-def to_number(text: str, line: Line) -> float:
+def to_number(text: str, line: TextLine) -> float:
     """A finite number, in Fortran's spelling too."""
     try:
         if math.isfinite(value := float(text.upper().replace("D", "E"))):
@@ -117,12 +117,13 @@ def to_number(text: str, line: Line) -> float:
     raise ValueError(f"line {line.number} has {text[:20]!r} where a number belongs")
 
 
-def _line(number: int, text: str) -> Line:
-    cells, at = [], 0
+def _line(number: int, text: str) -> TextLine:
+    cells = []
+    at = 0
     while (match := _FIELD.match(text, at)) and (match[1] or match[2]):
         cells.append(match[1])
         at = match.end()
-    return Line(number, cells, text[at:].strip(" /").lower())
+    return TextLine(number, cells, text[at:].strip(" /").lower())
 
 
 class RawFile:
@@ -148,7 +149,7 @@ class RawFile:
         self.sections = self._split(lines)
         self._check_shapes(name)
 
-    def record(self, kind: str, line: Line) -> Record:
+    def record(self, kind: str, line: TextLine) -> Record:
         """A line, read as one of `FIELDS`."""
         return Record(line, self._positions[kind])
 
@@ -156,7 +157,7 @@ class RawFile:
         """The first line of each element of a section."""
         return [self.record(section, lines[0]) for lines in self.sections[section]]
 
-    def _split(self, lines: list[Line]) -> dict[str, list[list[Line]]]:
+    def _split(self, lines: list[TextLine]) -> dict[str, list[list[TextLine]]]:
         """Sections follow in a fixed order, and a 0 ends each. Where the comment after that 0 names
         a later section, the ones between were left out."""
         order = [name for name, first, last in _SECTIONS if first <= self.revision <= last]
@@ -180,14 +181,15 @@ class RawFile:
                     raise ValueError(
                         f"it has {begun[1]} data, which revision {self.revision} has not"
                     )
-                order = order[order.index(begun[1]) :] if begun and begun[1] in order else order
+                if begun and begun[1] in order:
+                    order = order[order.index(begun[1]) :]
             else:
                 sections[order[0]].append([line, *self._further_lines(order[0], line, stream)])
         if "transformer" in order:
             raise ValueError("it ends before the transformer data do")
         return sections
 
-    def _further_lines(self, section: str, first: Line, stream: "_Stream") -> list[Line]:
+    def _further_lines(self, section: str, first: TextLine, stream: "_Stream") -> list[TextLine]:
         """The lines that continue an element. They may begin with a 0 that ends nothing."""
         if section == "transformer":
             return stream.take(4 if self.record(section, first).bus("k") else 3)
@@ -201,9 +203,9 @@ class RawFile:
             last = lines[-1]
             if len(last.cells) < 18 or not any(to_number(c or "0", last) for c in last.cells[-3:]):
                 break
-            lines += stream.take(1) if len(stream.peek().cells) > 1 else []
-            if lines[-1] is last:
+            if len(stream.peek().cells) <= 1:
                 break
+            lines += stream.take(1)
         return lines[1:]
 
     def _check_shapes(self, name: str) -> None:
@@ -216,33 +218,33 @@ class RawFile:
         sizes = [[to_number(line.cell(at) or "1", line) for at in (8, 9)] for line in units]
         is_35 = bool(sizes) and all(a == 0 and b >= 1 for a, b in sizes)
         is_earlier = bool(sizes) and all(a > 0 and b < 0.1 for a, b in sizes)
-        if (is_rated if self.revision >= 34 else is_named) or (
-            is_earlier if self.revision == 35 else is_35
-        ):
+        branches_differ = is_rated if self.revision >= 34 else is_named
+        generators_differ = is_earlier if self.revision == 35 else is_35
+        if branches_differ or generators_differ:
             raise _other_revision(name, self.revision)
 
 
-class _Stream(Iterator[Line]):
+class _Stream(Iterator[TextLine]):
     """Lines, one or several at a time."""
 
-    def __init__(self, lines: list[Line]) -> None:
+    def __init__(self, lines: list[TextLine]) -> None:
         self._rest = lines[::-1]
 
-    def __next__(self) -> Line:
+    def __next__(self) -> TextLine:
         if not self._rest:
             raise StopIteration
         return self._rest.pop()
 
-    def peek(self) -> Line:
-        return self._rest[-1] if self._rest else Line(0, [], "")
+    def peek(self) -> TextLine:
+        return self._rest[-1] if self._rest else TextLine(0, [], "")
 
-    def take(self, count: int) -> list[Line]:
+    def take(self, count: int) -> list[TextLine]:
         if not 0 <= count <= len(self._rest):
             raise ValueError("it ends before the transformer data do, or inside a DC line")
         return [self._rest.pop() for _ in range(count)]
 
 
-def _has_system_data(lines: list[Line]) -> bool:
+def _has_system_data(lines: list[TextLine]) -> bool:
     """Whether something other than a bus record comes first, as it may from revision 34 on."""
     return bool(lines) and not re.fullmatch(r"0*[1-9]\d*", lines[0].cells[0])
 
@@ -254,7 +256,7 @@ def _other_revision(name: str, revision: int) -> InputError:
     )
 
 
-def _revision(header: Line, lines: list[Line], name: str) -> tuple[int, bool]:
+def _revision(header: TextLine, lines: list[TextLine], name: str) -> tuple[int, bool]:
     """The revision, and whether the file states it.
 
     Up to revision 30 a bus has its shunt before its voltage, whose magnitude is then the ninth
@@ -264,7 +266,8 @@ def _revision(header: Line, lines: list[Line], name: str) -> tuple[int, bool]:
     for line in lines:
         if line.cells[0] == "0" and buses:
             break
-        buses += [line] if line.cells[0].isdigit() and len(line.cells) > 3 else []
+        if line.cells[0].isdigit() and len(line.cells) > 3:
+            buses.append(line)
     is_old = bool(buses) and all(
         10 <= len(bus.cells) <= 11
         and bus.cell(7).isdigit()

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdloc_field.networks.case import Branch, Bus, Case
-from fdloc_field.networks.psse_records import Line, RawFile, Record, to_number
+from fdloc_field.networks.psse_records import RawFile, Record, TextLine, to_number
 
 Corrections = dict[int, tuple[np.ndarray, np.ndarray]]  # by table: ratios or angles, and factors
 _WINDING_OUT = {2: 1, 3: 2, 4: 0}  # by status: the one winding that is out of service
@@ -28,9 +28,11 @@ class _Winding(NamedTuple):
 def add_transformers(case: Case, raw: RawFile) -> None:
     """Add each transformer in service to the case."""
     base_kv = {bus.number: bus.base_kv for bus in case.buses}
-    tables, out = _corrections(raw), 0
+    tables = _corrections(raw)
+    out = 0
     for first, second, *rest in raw.sections["transformer"]:
-        head, impedances = raw.record("transformer", first), raw.record("impedances", second)
+        head = raw.record("transformer", first)
+        impedances = raw.record("impedances", second)
         if not (status := int(head.number("status", 1))):
             out += 1
             continue
@@ -57,7 +59,8 @@ def add_transformers(case: Case, raw: RawFile) -> None:
 
 
 def _between(first: _Winding, second: _Winding, impedance: complex, circuit: str) -> Branch:
-    tap, shift_deg = first.ratio / second.ratio, first.shift_deg - second.shift_deg
+    tap = first.ratio / second.ratio
+    shift_deg = first.shift_deg - second.shift_deg
     return Branch(
         first.bus, second.bus, circuit, impedance * second.ratio**2, 0j, 0j, tap, shift_deg
     )
@@ -87,8 +90,12 @@ def _winding(
     if code == 2 and not kv:
         raise ValueError(f"line {record.line.number} has a ratio in kV, but bus {bus} has no base")
     ratio = record.number("windv") or (nominal_kv if code == 2 else 1.0)
-    ratio *= 1 / kv if code == 2 else nominal_kv / kv if code == 3 and kv else 1.0
-    factor, shift_deg = 1 + 0j, record.number("ang")
+    if code == 2:
+        ratio *= 1 / kv
+    elif code == 3 and kv:
+        ratio *= nominal_kv / kv
+    factor = 1 + 0j
+    shift_deg = record.number("ang")
     if table := int(record.number("tab")):
         if table not in tables:
             raise ValueError(f"line {record.line.number} needs impedance correction table {table}")
@@ -101,7 +108,8 @@ def _winding(
 def _impedance(record: Record, pair: str, code: int, base_mva: float) -> complex:
     """On the system base. The file has that (code 1), the winding's base (2), or on that base the
     load loss in watts and the impedance's size (3)."""
-    r, x = record.number(f"r{pair}"), record.number(f"x{pair}")
+    r = record.number(f"r{pair}")
+    x = record.number(f"x{pair}")
     mva = record.number(f"s{pair}") or base_mva
     if code == 3:
         r /= 1e6 * mva
@@ -117,19 +125,20 @@ def _magnetising(
         return head.pair("mag1", "mag2")
     g = head.number("mag1") / 1e6 / base_mva
     size = head.number("mag2") * (impedances.number("s1") or base_mva) / base_mva
-    kv, nominal_kv = base_kv.get(head.bus(), 0.0), winding.number("nomv")
-    return complex(g, -np.sqrt(max(size**2 - g**2, 0))) * (
-        (kv / nominal_kv) ** 2 if kv and nominal_kv else 1
-    )
+    kv = base_kv.get(head.bus(), 0.0)
+    nominal_kv = winding.number("nomv")
+    to_bus_base = (kv / nominal_kv) ** 2 if kv and nominal_kv else 1
+    return complex(g, -np.sqrt(max(size**2 - g**2, 0))) * to_bus_base
 
 
 def _corrections(raw: RawFile) -> Corrections:
     """The impedance correction tables. From revision 34 on their factors are complex."""
 
-    def numbers(lines: list[Line]) -> list[float]:
+    def numbers(lines: list[TextLine]) -> list[float]:
         return [to_number(cell or "0", line) for line in lines for cell in line.cells]
 
-    tables, width = {}, 3 if raw.revision >= 34 else 2
+    tables = {}
+    width = 3 if raw.revision >= 34 else 2
     for number, *values in map(numbers, raw.sections["impedance correction"]):
         points = np.reshape(values[: len(values) // width * width], (-1, width))
         factors = points[:, 1:] @ np.array([1, 1j])[: width - 1]

@@ -11,6 +11,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from fdloc.grid.machine_files import REGULATOR
+
+#: The value of each constant that leaves its block without effect.
 _NEUTRAL = {
     "tr": 0.0,
     "ka": np.nan,
@@ -22,7 +25,6 @@ _NEUTRAL = {
     "kf": 0.0,
     "tf": 0.0,
 }
-COLUMNS = [f"regulator_{name}" for name in _NEUTRAL]
 _DC = "tr ka ta tb tc _ _ ke te kf tf"
 #: The constants of each PSS/E model, in the order of its DYR record. "ratio" is tc / tb.
 MODELS = {
@@ -36,18 +38,18 @@ MODELS = {
 
 
 def regulator_columns(constants: Mapping[str, float]) -> dict[str, float]:
-    """A machine's `COLUMNS`, from the constants that its model has."""
+    """A machine's `REGULATOR` columns, from the constants that its model has."""
     known = _NEUTRAL | {name: value for name, value in constants.items() if name in _NEUTRAL}
     if "ratio" in constants:
         known["tc"] = constants["ratio"] * known["tb"]
     if known["ke"] == 0 and known["te"] == 0:
         known["ka"] = np.nan
-    return dict(zip(COLUMNS, known.values(), strict=True))
+    return {f"regulator_{name}": value for name, value in known.items()}
 
 
 def regulator_response(machines: pd.DataFrame, s: complex) -> np.ndarray:
     """Efd / -V of each machine at the complex frequency s; NaN where its regulator is not known."""
-    tr, ka, ta, tb, tc, ke, te, kf, tf = machines.reindex(columns=COLUMNS).to_numpy(float).T
+    tr, ka, ta, tb, tc, ke, te, kf, tf = machines.reindex(columns=REGULATOR).to_numpy(float).T
     with np.errstate(invalid="ignore"):
         forward = ka * (1 + s * tc) / ((1 + s * tb) * (1 + s * ta) * (ke + s * te))
         return forward / (1 + forward * s * kf / (1 + s * tf)) / (1 + s * tr)

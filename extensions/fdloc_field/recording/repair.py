@@ -2,14 +2,10 @@
 
 import numpy as np
 
+from fdloc_field.masks import runs
+
 LONGEST_FILL_S = 0.2
 SHORTEST_FREEZE_S = 0.5
-
-
-def runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Start and stop of each stretch of true values."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return edges[::2], edges[1::2]
 
 
 def _mask(starts: np.ndarray, stops: np.ndarray, size: int) -> np.ndarray:

@@ -1,5 +1,7 @@
 """From the passes of the fit to probabilities by bus, groups and doubts (equation 16)."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
@@ -11,38 +13,41 @@ from fdloc_field.locator.bayes.fit import Pass
 from fdloc_field.locator.bayes.prior import Prior
 from fdloc_field.locator.bayes.problem import Problem
 from fdloc_field.locator.bayes.search import without
-from fdloc_field.locator.verdict import Named, Verdict
-
-CONFIDENT, GROUP = 0.95, 0.99  # probabilities: of one bus, and else of a group
-DECISIVE = 3.0  # a log posterior ratio: 20 to 1
-WORST_MISFIT = 3.0  # 1 to 2% of the bank's clean events reach it
-LARGEST_GROUP = 1000
+from fdloc_field.locator.bayes.swaps import Fit
+from fdloc_field.locator.verdict import NamedSource, Verdict
 
 
-def _is_crude(problem: Problem) -> bool:
-    return bool(problem.model.plants.is_assumed.mean() > 0.5)
+def _lacks_machine_data(problem: Problem, prior: Prior) -> bool:
+    return bool(problem.model.plants.is_assumed.mean() > prior.assumed_data_share)
 
 
 def _temperature(problem: Problem, last: Pass, prior: Prior) -> float:
-    """Higher without machine data, and for a poor fit."""
-    least = prior.crude_temperature if _is_crude(problem) else prior.temperature
+    """T of equation 16. It is higher without machine data, and for a poor fit."""
+    lacks_data = _lacks_machine_data(problem, prior)
+    least = prior.assumed_data_temperature if lacks_data else prior.temperature
     return max(least, prior.temperature * last.misfit() ** 0.5)
 
 
-def probabilities(problem: Problem, passes: list[Pass], source: int, prior: Prior) -> np.ndarray:
+def probabilities(fit: Fit, source: int, prior: Prior) -> np.ndarray:
     """(C,) the probability of each candidate in the place of this source.
 
-    The last pass's errors belong to the swing of its own best source, which flatters that source.
-    So the first passes, which are more neutral, get a share.
+    The last pass's errors belong to the x of its own best source, which flatters that source. So
+    the first passes, which are more neutral, get a share.
     """
-    last, rest = passes[-1], without(passes[-1].members, source)
-    temperature = _temperature(problem, last, prior)
+    last = fit.passes[-1]
+    rest = without(last.members, source)
+    temperature = _temperature(fit.problem, last, prior)
     early = [
-        softmax(done.search.allowed(rest)[: len(problem.sources.node)] / temperature)
-        for done in passes[:2]
+        softmax(each.search.allowed_sources(rest) / temperature)
+        for each in fit.passes[: prior.early_passes]
     ]
     final = last.search.marginal(last.members, source, temperature)
     return (1 - prior.early_share) * final + prior.early_share * np.mean(early, axis=0)
+
+
+def _by_node(problem: Problem, probability: np.ndarray) -> np.ndarray:
+    """(nodes,) the sum over each node's candidates."""
+    return np.bincount(problem.sources.node, probability, len(problem.model.grid.nodes))
 
 
 def _by_bus(grid: Grid, by_node: np.ndarray) -> pd.Series:
@@ -52,93 +57,119 @@ def _by_bus(grid: Grid, by_node: np.ndarray) -> pd.Series:
     return pd.Series(by_node[node_of], node_of.index).sort_values(ascending=False, kind="stable")
 
 
-def _named(problem: Problem, chance: np.ndarray, by_node: np.ndarray) -> Named:
+def _named(problem: Problem, probability: np.ndarray, prior: Prior) -> NamedSource:
     """The likeliest bus; its group; and its kind, if one holds nearly all the probability."""
-    grid, sources, order = problem.model.grid, problem.sources, np.argsort(-by_node)
-    count = (
-        1 if by_node[order[0]] >= CONFIDENT else np.searchsorted(by_node[order].cumsum(), GROUP) + 1
-    )
+    grid = problem.model.grid
+    by_node = _by_node(problem, probability)
+    order = np.argsort(-by_node)
+    nodes = order[:1]
+    if by_node[order[0]] < prior.confident_probability:
+        nodes = order[: np.searchsorted(by_node[order].cumsum(), prior.group_probability) + 1]
     buses = _by_bus(grid, by_node).index
-    group = list(buses[grid.bus_table["node"][buses].isin(order[:count])][:LARGEST_GROUP])
-    kinds = pd.Series(chance * (sources.node == order[0])).groupby(sources.kind).sum()
-    return Named(group[0], group, str(kinds.idxmax()) if kinds.max() >= CONFIDENT else None)
+    group = list(buses[grid.bus_table["node"][buses].isin(nodes)][: prior.largest_group])
+
+    at_best_node = np.where(problem.sources.node == order[0], probability, 0)
+    by_kind = pd.Series(at_best_node).groupby(problem.sources.kind).sum()
+    kind = str(by_kind.idxmax()) if by_kind.max() >= prior.confident_probability else None
+    return NamedSource(group[0], group, kind)
 
 
-def _suspects(problem: Problem, last: Pass) -> list[str]:
-    """The PMUs and currents whose fault is decisive, even against a source elsewhere."""
-    search, members, count = last.search, last.members, len(problem.sources.node)
-
-    def gain(fault: int) -> float:
-        others = without(without(members, fault), members[0])
-        return search.log_posterior(members) - search.allowed(others)[:count].max()
-
-    return [
-        problem.faults[fault - count] for fault in search.faults(members) if gain(fault) > DECISIVE
-    ]
-
-
-def _add_advice(
-    verdict: Verdict, problem: Problem, last: Pass, chance: np.ndarray, by_node: np.ndarray
-) -> None:
-    """For a leading source that is in doubt: whether it is outside, and what would settle it."""
-    grid, lead = problem.model.grid, verdict.sources[0]
-    node_of = grid.bus_table["node"]
-    label = dict(zip(node_of[::-1], node_of.index[::-1], strict=True))
-    for branch, side in advice.boundary_lines(problem, last.state.x, by_node):
-        near, far = (label.get(node, "star") for node in grid.ends[branch, [side, 1 - side]])
-        verdict.outside.append(f"{near}-{far}:{grid.branches['circuit'].iloc[branch]}")
-        if by_node.max() < 0.5 and len(verdict.outside) == 1 and near in node_of:
-            verdict.sources[0] = Named(near, lead.group, beyond=verdict.outside[0])
-    node = advice.best_new_pmu(problem, last, last.members[0], chance)
-    if node is None:
-        verdict.next_measurement = f"the current that the plant or load of bus {lead.bus} draws"
-    else:
-        verdict.next_measurement = f"the voltage phasor of bus {label[node]}"
-
-
-def conclude(
-    problem: Problem, passes: list[Pass], swapped: tuple[str, ...], prior: Prior
-) -> Verdict:
-    """The verdict of the fit. ``swapped`` are the PMUs that were exchanged for it, if any."""
-    grid, last = problem.model.grid, passes[-1]
-    chances = [probabilities(problem, passes, m, prior) for m in last.search.sources(last.members)]
-    by_nodes = [np.bincount(problem.sources.node, chance, len(grid.nodes)) for chance in chances]
-    sources = list(
-        {
-            named.bus: named for named in map(_named, [problem] * len(chances), chances, by_nodes)
-        }.values()
-    )
-    scores, leaders = _by_bus(grid, np.max(by_nodes, axis=0)), [named.bus for named in sources]
-    verdict = Verdict(pd.concat([scores[leaders], scores.drop(leaders)]), sources)
-
-    verdict.model_fits = last.misfit() < WORST_MISFIT
-    if not verdict.model_fits:
-        verdict.doubts.append(
+def _doubts(
+    problem: Problem, last: Pass, sources: list[NamedSource], model_fits: bool, prior: Prior
+) -> list[str]:
+    doubts = []
+    if not model_fits:
+        doubts.append(
             "The network model does not fit the data. It may be the wrong network, or lack machine "
             "data, or the PMUs may be mapped to the wrong buses."
         )
-    verdict.doubts += [
-        f"These PMUs cannot separate buses {listing(s.group, 6)}."
-        for s in sources
-        if len(s.group) > 1
-    ]
-    if last.source_gain < DECISIVE * _temperature(problem, last, prior) or (
-        len(sources) > 1 and _is_crude(problem)
-    ):
-        verdict.doubts.append("The evidence on the number of sources is weak.")
-    if verdict.model_fits:
-        verdict.suspect_pmus = list(
-            dict.fromkeys([*swapped, *(faulty := _suspects(problem, last))])
+    for source in sources:
+        if len(source.group) > 1:
+            buses = listing(source.group, prior.listed_buses)
+            doubts.append(f"These PMUs cannot separate buses {buses}.")
+    gain_is_small = last.source_gain < prior.decisive_gain * _temperature(problem, last, prior)
+    if gain_is_small or (len(sources) > 1 and _lacks_machine_data(problem, prior)):
+        doubts.append("The evidence on the number of sources is weak.")
+    return doubts
+
+
+def _decisive_faults(problem: Problem, last: Pass, prior: Prior) -> list[str]:
+    """The PMUs and currents whose fault is decisive, even against a source elsewhere."""
+    search = last.search
+    names = []
+    for fault in search.faults(last.members):
+        others = without(without(last.members, fault), last.members[0])
+        gain = search.log_posterior(last.members) - search.allowed_sources(others).max()
+        if gain > prior.decisive_gain:
+            names.append(problem.faults[fault - len(problem.sources.node)])
+    return names
+
+
+def _with_suspects(verdict: Verdict, fit: Fit, prior: Prior) -> Verdict:
+    """The verdict with the PMUs that were exchanged or set aside."""
+    faulty = _decisive_faults(fit.problem, fit.passes[-1], prior)
+    remarks = []
+    if fit.swapped:
+        buses = " and ".join(fit.swapped)
+        remarks.append(f"The PMUs of buses {buses} seem swapped. They were exchanged.")
+    if faulty:
+        remarks.append(
+            f"Suspect PMU or current: {listing(faulty)}. Nothing else agrees with it, so it "
+            "was set aside. Check its clock, polarity and bus."
         )
-        if swapped:
-            verdict.remarks.append(
-                f"The PMUs of buses {' and '.join(swapped)} seem swapped. They were exchanged."
-            )
-        if faulty:
-            verdict.remarks.append(
-                f"Suspect PMU or current: {listing(faulty)}. Nothing else agrees with it, so it "
-                "was set aside. Check its clock, polarity and bus."
-            )
-        if by_nodes[0].max() < CONFIDENT:
-            _add_advice(verdict, problem, last, chances[0], by_nodes[0])
-    return verdict
+    suspects = list(dict.fromkeys([*fit.swapped, *faulty]))
+    return replace(verdict, suspect_pmus=suspects, remarks=remarks)
+
+
+def _with_advice(verdict: Verdict, fit: Fit, probability: np.ndarray, prior: Prior) -> Verdict:
+    """For a leading source that is in doubt: whether it is outside, and what would settle it."""
+    problem = fit.problem
+    grid = problem.model.grid
+    last = fit.passes[-1]
+    by_node = _by_node(problem, probability)
+    if by_node.max() >= prior.confident_probability:
+        return verdict
+    node_of = grid.bus_table["node"].drop_duplicates()
+    bus_of = dict(zip(node_of, node_of.index, strict=True))
+    leading, *further = verdict.sources
+
+    node = advice.best_new_pmu(problem, last, probability, prior)
+    if node is None:
+        measurement = f"the current that the plant or load of bus {leading.bus} draws"
+    else:
+        measurement = f"the voltage phasor of bus {bus_of[node]}"
+
+    outside: list[str] = []
+    for branch, side in advice.boundary_lines(problem, last.state.x, by_node, prior):
+        near, far = grid.ends[branch, [side, 1 - side]]
+        circuit = grid.branches["circuit"].iloc[branch]
+        line = f"{bus_of.get(near, 'star')}-{bus_of.get(far, 'star')}:{circuit}"
+        if not outside and near in bus_of and by_node.max() < prior.outside_bus_probability:
+            leading = NamedSource(bus_of[near], leading.group, beyond=line)
+        outside.append(line)
+    return replace(
+        verdict, sources=[leading, *further], outside=outside, next_measurement=measurement
+    )
+
+
+def conclude(fit: Fit, prior: Prior) -> Verdict:
+    """The verdict of the fit. A bus's score is its largest probability in any source's place."""
+    problem = fit.problem
+    last = fit.passes[-1]
+    of_sources = [probabilities(fit, source, prior) for source in last.search.sources(last.members)]
+    named = [_named(problem, probability, prior) for probability in of_sources]
+    sources = list({source.bus: source for source in named}.values())  # one for each bus
+
+    by_node = np.max([_by_node(problem, probability) for probability in of_sources], axis=0)
+    scores = _by_bus(problem.model.grid, by_node)
+    leaders = [source.bus for source in sources]
+    model_fits = last.misfit() < prior.worst_misfit
+    verdict = Verdict(
+        scores=pd.concat([scores[leaders], scores.drop(leaders)]),
+        sources=sources,
+        doubts=_doubts(problem, last, sources, model_fits, prior),
+        model_fits=model_fits,
+    )
+    if not model_fits:
+        return verdict
+    return _with_advice(_with_suspects(verdict, fit, prior), fit, of_sources[0], prior)

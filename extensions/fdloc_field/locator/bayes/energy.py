@@ -6,9 +6,9 @@ import numpy as np
 
 from fdloc_field.locator.bayes.errors import Errors
 from fdloc_field.locator.bayes.model import conjugates, plant_energy, stored_energy
-from fdloc_field.locator.bayes.problem import Problem, stacked
-
-MOST_PLANTS = 120  # whose damping is weighed: those that swing most
+from fdloc_field.locator.bayes.prior import Prior
+from fdloc_field.locator.bayes.problem import Problem
+from fdloc_field.locator.bayes.stacking import stacked
 
 
 @dataclass(frozen=True)
@@ -29,22 +29,35 @@ class Energies:
     per_amplitude: np.ndarray
 
 
-def energies_at(problem: Problem, x: np.ndarray, errors: Errors, effects: np.ndarray) -> Energies:
-    """The energies when the grid swings as ``x``; ``effects`` as in `covariance.Gaussian`."""
-    model, sources = problem.model, problem.sources
-    stored = stored_energy(model, x) + 1e-300
-    c, by_parameter = conjugates(model, x) / stored, errors.energy / stored
-    controls = np.column_stack([model.index.rotor, model.index.d_axis])
-    by_controls = (errors.variance[controls] * abs(c[controls]) ** 2).sum(axis=1) / 2
-    variance = by_controls + (by_parameter**2).sum(axis=1)
+def energies_at(
+    problem: Problem, x: np.ndarray, errors: Errors, effects: np.ndarray, prior: Prior
+) -> Energies:
+    """The energies when the grid oscillates as ``x``; ``effects`` from `parameter_effects`.
 
-    kept = np.argsort(-variance)[:MOST_PLANTS]
-    weights = 0.5j * errors.variance[controls[kept]] * c[controls[kept]].conj()
-    covariance = stacked((weights[:, None] @ problem.response[controls[kept]])[:, 0])
-    covariance += by_parameter[kept] @ effects
-    position = np.full(len(controls) + 1, -1)
+    An error e of variance w, in a row with the conjugate c, sends Im(c e). That has the variance
+    w |c|^2 / 2, and the covariance j w conj(c) / 2 with e itself.
+    """
+    model = problem.model
+    stored = stored_energy(model, x) + prior.tiny
+    c = conjugates(model, x) / stored
+    per_parameter = errors.energy / stored
+    control_rows = np.column_stack([model.index.rotor, model.index.d_axis])
+    of_controls = (errors.variance[control_rows] * abs(c[control_rows]) ** 2).sum(axis=1) / 2
+    variance = of_controls + (per_parameter**2).sum(axis=1)
+
+    kept = np.argsort(-variance)[: prior.most_plants]
+    rows = control_rows[kept]
+    with_controls = 1j * errors.variance[rows] / 2 * c[rows].conj()
+    covariance = stacked((with_controls[:, None] @ problem.response[rows])[:, 0])
+    covariance += per_parameter[kept] @ effects
+
+    position = np.full(len(variance) + 1, -1)  # the last entry answers for "no plant", which is -1
     position[kept] = np.arange(len(kept))
-    of_sources = c[sources.rows] * sources.weights
-    per_amplitude = np.stack([of_sources.imag, of_sources.real], axis=2).reshape(-1, 4)
-    mean = plant_energy(model, x)[kept] / stored
-    return Energies(mean, variance[kept], covariance, position[sources.plant], per_amplitude)
+    of_sources = c[problem.sources.rows] * problem.sources.weights
+    return Energies(
+        mean=plant_energy(model, x)[kept] / stored,
+        variance=variance[kept],
+        covariance=covariance,
+        plant=position[problem.sources.plant],
+        per_amplitude=np.stack([of_sources.imag, of_sources.real], axis=2).reshape(-1, 4),
+    )

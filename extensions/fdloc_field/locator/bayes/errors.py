@@ -1,9 +1,13 @@
-"""How wrong the model's equations may be, when the grid swings as x (equation 8).
+"""How wrong the model's equations may be, when the grid oscillates as x (equation 8).
 
-A wrong reactance, inertia or dispatch multiplies the local swing by a *real* number. Its error is
-in phase with that swing, and carries no energy; only damping and controls act in quadrature.
-The two are kept apart so that energy can count for more than amplitude. Notebooks 10 and 11 measure
-the gain, which is slight.
+A wrong reactance, inertia or dispatch multiplies the local phasors by a *real* number. Its error is
+in phase with them, and carries no energy; only damping and controls act in quadrature. The two are
+kept apart so that energy can count for more than amplitude. Notebooks 10 and 11 measure the gain,
+which is slight.
+
+Each error term is one function of (model, x, prior), and is listed in one of three tuples below.
+A real parameter p gives the column sd(p) (dA/dp) x. A response of unknown phase gives a variance to
+each equation.
 """
 
 from dataclasses import dataclass
@@ -30,82 +34,191 @@ class Errors:
     energy: sparse.csr_array
 
 
-def _columns(values: np.ndarray, rows: np.ndarray, size: int) -> sparse.csc_array:
+def _columns(values: np.ndarray, rows: np.ndarray, height: int) -> sparse.csc_array:
     """One column for each element, with its ``values`` in its ``rows``."""
-    width = rows.shape[1] if rows.ndim > 1 else 1
-    starts = np.arange(len(rows) + 1) * width
-    return sparse.csc_array((values.ravel() + 0j, rows.ravel(), starts), (size, len(rows)))
+    entries_per_column = rows.shape[1] if rows.ndim > 1 else 1
+    starts = np.arange(len(rows) + 1) * entries_per_column
+    entries = (values.ravel().astype(complex), rows.ravel(), starts)
+    return sparse.csc_array(entries, (height, len(rows)))
 
 
-def _of_branches(model: Model, x: np.ndarray, prior: Prior) -> list[sparse.csc_array]:
-    """Each branch's admittance, and the steady angle across it."""
-    branches, ends = model.branches, x[model.index.of_branch, None]
-    free_rad = np.minimum(prior.angle_rad, prior.flow_pu / abs(branches.mutual[:, 0]))
-    angle_sd = prior.dispatch * abs(branches.across) + free_rad
-    flows = (
-        prior.branch * branches.jacobian @ ends,
-        angle_sd[:, None, None] * branches.by_angle @ ends,
-    )
-    slots = np.arange(model.index.of_branch.size).reshape(-1, 4)
-    return [model.collect @ _columns(values, slots, slots.size) for values in flows]
+def _branch_columns(model: Model, jacobian_change: np.ndarray, x: np.ndarray) -> sparse.csc_array:
+    """One column for each branch, whose (4, 4) Jacobian changes by this much."""
+    of_branch = model.index.of_branch
+    flow_errors = jacobian_change @ x[of_branch, None]
+    flow_numbers = np.arange(of_branch.size).reshape(-1, 4)
+    return model.collect @ _columns(flow_errors, flow_numbers, of_branch.size)
 
 
-def _of_operating_point(model: Model, x: np.ndarray, prior: Prior) -> list[sparse.csc_array]:
-    """Each plant's steady load angle and output, and each load's dependence on voltage."""
-    index, plants, local = model.index, model.plants, x[model.index.of_plant, None]
+def _stator_columns(model: Model, jacobian_change: np.ndarray, x: np.ndarray) -> sparse.csc_array:
+    """One column for each plant, whose (5, 5) stator Jacobian changes by this much."""
+    of_plant = model.index.of_plant
+    return _columns(jacobian_change @ x[of_plant, None], of_plant, len(x))
+
+
+def _diagonal_columns(change: np.ndarray, rows: np.ndarray, x: np.ndarray) -> sparse.csc_array:
+    """One column for each of these rows, whose diagonal entry of A changes by this much."""
+    return _columns(change * x[rows], rows, len(x))
+
+
+def branch_admittance(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
+    """Each branch's series admittance, to which its Jacobian is proportional."""
+    return _branch_columns(model, prior.admittance_sd * model.branches.jacobian, x)
+
+
+def branch_angle(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
+    """The steady angle across each branch, which depends on the dispatch."""
+    branches = model.branches
+    flow_limit_rad = prior.branch_flow_sd_pu / abs(branches.mutual[:, 0])
+    further_rad = np.minimum(prior.branch_angle_sd_rad, flow_limit_rad)
+    sd_rad = prior.dispatch_sd * abs(branches.across) + further_rad
+    return _branch_columns(model, sd_rad[:, None, None] * branches.by_angle, x)
+
+
+def load_angle(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
+    """The steady angle by which each plant's rotor leads its terminal voltage."""
+    return _stator_columns(model, prior.load_angle_sd_rad * model.plants.stator_by_angle, x)
+
+
+def plant_output(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
+    """Each plant's steady current, at a fixed load angle."""
+    return _stator_columns(model, prior.dispatch_sd * model.plants.stator_by_power, x)
+
+
+def load_exponent(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
+    """The voltage exponent of each load's active power."""
     loaded = np.flatnonzero(model.load)
-    return [
-        _columns(
-            prior.rotor_angle_rad * plants.stator_by_angle @ local, index.of_plant, index.size
-        ),
-        _columns(prior.dispatch * plants.stator_by_power @ local, index.of_plant, index.size),
-        _columns(prior.load * (model.load.real * x[index.magnitude])[loaded], loaded, index.size),
-    ]
+    per_exponent = (model.load.real * x[model.index.magnitude])[loaded]
+    return _columns(prior.load_exponent_sd * per_exponent, model.index.angle[loaded], len(x))
 
 
-def _inside_plants(model: Model, x: np.ndarray, prior: Prior) -> list[sparse.csc_array]:
-    """Each plant's inertia and damping, and each of its axes' reactance and losses."""
-    index, plants = model.index, model.plants
-    inertia_sd = prior.inertia * np.where(plants.is_assumed, 3, 1) * plants.inertia
-    terms = [(inertia_sd, index.rotor), (prior.damping * plants.rating * plants.speed, index.rotor)]
-    for axis, reactance in ((index.d_axis, plants.xd), (index.q_axis, plants.xq)):
-        loss_sd = prior.loss * abs(reactance) + prior.loss_share * abs(reactance.imag)
-        terms += [(prior.reactance * abs(reactance), axis), (1j * loss_sd, axis)]
-    return [_columns(sd * x[rows], rows, index.size) for sd, rows in terms]
+def inertia(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
+    """Each plant's inertia."""
+    plants = model.plants
+    relative_sd = prior.inertia_sd * np.where(plants.is_assumed, prior.assumed_inertia_factor, 1)
+    return _diagonal_columns(relative_sd * plants.inertia, model.index.rotor, x)
 
 
-def _of_controls(model: Model, x: np.ndarray, prior: Prior) -> np.ndarray:
-    """The variance from responses whose phase is unknown: of governors, regulators and stabilisers,
-    and of all that answers a node's voltage."""
-    index, plants, load, nodes = model.index, model.plants, model.load, model.grid.nodes
-    converter, output = nodes["converter_p_pu"].to_numpy(), np.zeros(len(load), complex)
-    output[plants.node] = plants.power
-    active = (0.1 * abs(load)) ** 2 + (0.5 * converter) ** 2 + (0.2 * output.real) ** 2
-    reactive = (prior.load * (abs(load.imag) + 0.2 * abs(load.real) + 3 * abs(converter))) ** 2
-    reactive += (0.4 * nodes["shunt_b_pu"].to_numpy()) ** 2 + (0.2 * output.imag) ** 2
+def rotor_damping(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
+    """The damping in each plant's swing equation."""
+    change = prior.rotor_damping_sd * model.plants.rating * model.plants.speed
+    return _diagonal_columns(change, model.index.rotor, x)
 
-    variance, rotor, terminal = np.zeros(index.size), x[index.rotor], x[index.of_plant[:, 1]]
-    variance[index.angle] = active * abs(x[index.magnitude]) ** 2
-    variance[index.magnitude] = reactive * abs(x[index.magnitude]) ** 2
-    variance[index.rotor] = abs(plants.governor * rotor) ** 2
-    stabiliser = prior.stabiliser * plants.speed * plants.field * rotor
-    variance[index.d_axis] = abs(plants.regulator_sd * terminal) ** 2 + abs(stabiliser) ** 2
-    return variance
+
+def _loss_sd(reactance: np.ndarray, prior: Prior) -> np.ndarray:
+    """The s.d. of an operational reactance's imaginary part, which is the windings' loss."""
+    return prior.loss_angle_sd_rad * abs(reactance) + prior.loss_sd * abs(reactance.imag)
+
+
+def d_axis_reactance(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
+    """The real part of each plant's xd(s)."""
+    return _diagonal_columns(prior.reactance_sd * abs(model.plants.xd), model.index.d_axis, x)
+
+
+def d_axis_loss(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
+    """The imaginary part of each plant's xd(s)."""
+    return _diagonal_columns(1j * _loss_sd(model.plants.xd, prior), model.index.d_axis, x)
+
+
+def q_axis_reactance(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
+    """The real part of each plant's xq(s)."""
+    return _diagonal_columns(prior.reactance_sd * abs(model.plants.xq), model.index.q_axis, x)
+
+
+def q_axis_loss(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
+    """The imaginary part of each plant's xq(s)."""
+    return _diagonal_columns(1j * _loss_sd(model.plants.xq, prior), model.index.q_axis, x)
+
+
+def _in_rows(variance: np.ndarray, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """(equations,) this variance in these rows, and zero in the others."""
+    result = np.zeros(len(x))
+    result[rows] = variance
+    return result
+
+
+def _output_by_node(model: Model) -> np.ndarray:
+    output = np.zeros(len(model.grid.nodes), complex)
+    output[model.plants.node] = model.plants.power
+    return output
+
+
+def active_response(model: Model, x: np.ndarray, prior: Prior) -> np.ndarray:
+    """How the active power of each node's load, converter and plant answers its voltage."""
+    converter = model.grid.nodes["converter_p_pu"].to_numpy()
+    gain_variance = (prior.load_active_sd * abs(model.load)) ** 2
+    gain_variance += (prior.converter_active_sd * converter) ** 2
+    gain_variance += (prior.plant_output_sd * _output_by_node(model).real) ** 2
+    return _in_rows(gain_variance * abs(x[model.index.magnitude]) ** 2, model.index.angle, x)
+
+
+def reactive_response(model: Model, x: np.ndarray, prior: Prior) -> np.ndarray:
+    """The same for reactive power, in which the node's shunt takes part too."""
+    nodes = model.grid.nodes
+    reactive_load = abs(model.load.imag) + prior.load_reactive_ratio * abs(model.load.real)
+    reactive_load += prior.converter_reactive_ratio * abs(nodes["converter_p_pu"].to_numpy())
+    of_shunt = (prior.shunt_sd * nodes["shunt_b_pu"].to_numpy()) ** 2
+    of_plant = (prior.plant_output_sd * _output_by_node(model).imag) ** 2
+    gain_variance = (prior.load_exponent_sd * reactive_load) ** 2 + (of_shunt + of_plant)
+    return _in_rows(gain_variance * abs(x[model.index.magnitude]) ** 2, model.index.magnitude, x)
+
+
+def governor_response(model: Model, x: np.ndarray, prior: Prior) -> np.ndarray:
+    """How each plant's mechanical power answers its speed."""
+    power = model.plants.governor * x[model.index.rotor]
+    return _in_rows(abs(prior.governor_sd * power) ** 2, model.index.rotor, x)
+
+
+def regulator_response(model: Model, x: np.ndarray, prior: Prior) -> np.ndarray:
+    """How each plant's field answers its terminal voltage."""
+    terminal = x[model.index.magnitude[model.plants.node]]
+    return _in_rows(abs(model.plants.regulator_sd * terminal) ** 2, model.index.d_axis, x)
+
+
+def stabiliser_response(model: Model, x: np.ndarray, prior: Prior) -> np.ndarray:
+    """How each plant's field answers its speed."""
+    plants = model.plants
+    voltage = prior.stabiliser_gain_sd * plants.speed * plants.field * x[model.index.rotor]
+    return _in_rows(abs(voltage) ** 2, model.index.d_axis, x)
+
+
+#: Real parameters of the network and its operating point. They do not count in a plant's energy.
+NETWORK_PARAMETERS = (branch_admittance, branch_angle, load_angle, plant_output, load_exponent)
+#: Real parameters inside the plants, which do.
+PLANT_PARAMETERS = (
+    inertia,
+    rotor_damping,
+    d_axis_reactance,
+    d_axis_loss,
+    q_axis_reactance,
+    q_axis_loss,
+)
+UNKNOWN_RESPONSES = (
+    active_response,
+    reactive_response,
+    governor_response,
+    regulator_response,
+    stabiliser_response,
+)
+
+
+def _complex_energy(model: Model, x: np.ndarray, columns: sparse.csc_array) -> sparse.csr_array:
+    """(plants, columns) c u over each plant's own rows. The energy is its imaginary part."""
+    own_rows = model.index.of_plant[:, 2:]
+    return _columns(conjugates(model, x)[own_rows], own_rows, len(x)).T @ columns
 
 
 def errors_at(model: Model, x: np.ndarray, prior: Prior) -> Errors:
-    """The errors when the grid swings as ``x``."""
-    outside = [*_of_branches(model, x, prior), *_of_operating_point(model, x, prior)]
-    inside = sparse.hstack(_inside_plants(model, x, prior), format="csc")
-    own = model.index.of_plant[:, 2:]
-    sent = (_columns(conjugates(model, x)[own], own, model.index.size).T @ inside).imag
-    nothing = sparse.csr_array((len(own), sum(block.shape[1] for block in outside)))
-    columns, energy = (
-        sparse.hstack([*outside, inside], "csc"),
-        sparse.hstack([nothing, sent], "csr"),
-    )
-    if not prior.in_phase:  # the same errors, with any phase
-        sent_later = (_columns(conjugates(model, x)[own], own, model.index.size).T @ inside).real
-        columns = sparse.hstack([columns, 1j * columns], "csc") / 2**0.5
-        energy = sparse.hstack([energy, nothing, sent_later], "csr") / 2**0.5
-    return Errors(columns, _of_controls(model, x, prior), energy)
+    """All the errors, when the grid oscillates as ``x``."""
+    of_network = sparse.hstack([term(model, x, prior) for term in NETWORK_PARAMETERS], "csc")
+    of_plants = sparse.hstack([term(model, x, prior) for term in PLANT_PARAMETERS], "csc")
+    variance = np.sum([term(model, x, prior) for term in UNKNOWN_RESPONSES], axis=0)
+
+    plants_energy = _complex_energy(model, x, of_plants)
+    no_energy = sparse.csr_array((len(model.plants.node), of_network.shape[1]))
+    columns = sparse.hstack([of_network, of_plants], "csc")
+    energy = sparse.hstack([no_energy, plants_energy.imag], "csr")
+    if not prior.in_phase:  # half of each error's variance moves into quadrature
+        columns = sparse.hstack([columns, 1j * columns], "csc") / np.sqrt(2)
+        energy = sparse.hstack([energy, no_energy, plants_energy.real], "csr") / np.sqrt(2)
+    return Errors(columns, variance, energy)

@@ -1,7 +1,7 @@
-"""Alternate between the swing and the posterior (equation 15).
+"""Alternate between the phasors x and the posterior (equation 15).
 
-The errors are Gaussian once the swing x is known, so each candidate has a posterior in closed form.
-The best candidates and the fitted errors then give a better swing.
+The errors are Gaussian once x is known, so each candidate has a posterior in closed form. The best
+candidates and the fitted errors then give a better x.
 """
 
 from dataclasses import dataclass, replace
@@ -9,21 +9,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from fdloc_field.locator.bayes.covariance import Gaussian, circular, gaussian, misfit
+from fdloc_field.locator.bayes.covariance import (
+    Gaussian,
+    circular,
+    gaussian,
+    negative_log_likelihood,
+    parameter_effects,
+)
 from fdloc_field.locator.bayes.energy import energies_at
 from fdloc_field.locator.bayes.errors import Errors, errors_at
-from fdloc_field.locator.bayes.posterior import Members, fit_members, whitened
-from fdloc_field.locator.bayes.prior import Prior
-from fdloc_field.locator.bayes.problem import Problem, unstacked
-from fdloc_field.locator.bayes.search import Search
+from fdloc_field.locator.bayes.posterior import Members, Whitened, fit_set, whiten
+from fdloc_field.locator.bayes.prior import DEFAULT_PRIOR, Prior
+from fdloc_field.locator.bayes.problem import Problem
+from fdloc_field.locator.bayes.search import StepwiseSearch
+from fdloc_field.locator.bayes.stacking import unstacked
 
 
 @dataclass(frozen=True)
 class State:
-    """What the passes so far have estimated.
+    """An estimate of what a pass is linearised about.
 
     Attributes:
-        x: (equations,) the swing.
+        x: (equations,) the phasors of all variables.
         delays_s: (PMUs,) how late each PMU is.
         explained: (2m,) the stacked data that the sources and faults account for; None at first.
     """
@@ -35,92 +42,111 @@ class State:
 
 @dataclass(frozen=True)
 class Pass:
-    """One pass: its state, errors, data and search, and the best set of candidates.
+    """One pass of the fit.
 
-    ``source_gain`` is the log posterior that the last further source gained.
+    Attributes:
+        state: what it started from.
+        members: the best set of candidates.
+        source_gain: the log posterior that the last further source gained.
+        estimate: the `posterior_mean` with those members.
     """
 
     state: State
     errors: Errors
     data: Gaussian
-    search: Search
+    search: StepwiseSearch
     members: Members
     source_gain: float
+    estimate: State
 
     def misfit(self, members: Members | None = None) -> float:
         """The mean squared whitened residual of the best set, or of these members. It is about 1 if
         the errors are as large as the prior expects."""
-        return float(np.mean(fit_members(self.search.case, members or self.members)[2] ** 2))
+        residual = fit_set(self.search.whitened, members or self.members).residual
+        return float(np.mean(residual**2))
 
     def log_evidence(self) -> float:
         """The best set's log posterior with the terms that all sets of a pass share."""
-        y, prior = self.search.case.y, self.search.prior
-        shared = misfit(y @ y, len(y), prior) + np.log(self.data.lower.diagonal()).sum()
+        y = self.search.whitened.y
+        shared = negative_log_likelihood(y @ y, len(y), self.search.prior) + self.data.log_volume()
         return float(self.search.log_posterior(self.members) - shared)
 
 
-def first_state(problem: Problem) -> State:
-    """A swing that passes through the data, with every candidate a little of a source."""
-    sources, response, y = problem.sources, problem.response, problem.y
-    voltages, variance = ~problem.is_flow, np.zeros(len(response))
-    seen = (abs(response[sources.rows[:, 0]][:, voltages]) ** 2).sum(axis=1).clip(1e-300)
-    share = sources.chance * (abs(y[voltages]) ** 2).sum() / seen
-    np.add.at(variance, sources.rows, share[:, None] * sources.weights**2)
-    covariance = circular(problem, variance) + np.diag(abs(0.03 * y) ** 2)
-    inputs = variance * (response.conj() @ np.linalg.solve(covariance, y))
+def first_state(problem: Problem, prior: Prior = DEFAULT_PRIOR) -> State:
+    """The x of the least input that gives the data, with every candidate a little of a source.
+
+    Each candidate's input has the variance with which it alone would give the measured voltages
+    their size, times its prior probability.
+    """
+    sources = problem.sources
+    is_voltage = ~problem.is_flow
+    voltage_response = problem.response[sources.rows[:, 0]][:, is_voltage]
+    power_per_input = (abs(voltage_response) ** 2).sum(axis=1).clip(prior.tiny)
+    of_source = sources.chance * (abs(problem.y[is_voltage]) ** 2).sum() / power_per_input
+    variance = np.zeros(len(problem.response))
+    np.add.at(variance, sources.rows, of_source[:, None] * sources.weights**2)
+    tolerance = np.diag(abs(prior.first_pass_misfit * problem.y) ** 2)
+    covariance = circular(problem, variance) + tolerance
+    inputs = variance * (problem.response.conj() @ np.linalg.solve(covariance, problem.y))
     return State(problem.factors.solve(inputs), np.zeros(len(problem.pmus)))
 
 
+def posterior_mean(
+    problem: Problem,
+    errors: Errors,
+    effects: np.ndarray,
+    data: Gaussian,
+    whitened: Whitened,
+    members: Members,
+) -> State:
+    """x = inv(A) (u + xi) and the delays, at their posterior means with these members.
+
+    The mean of any error is its covariance with the data, times the inverse of the data's
+    covariance, times the residual. ``effects`` are the `parameter_effects`.
+    """
+    fitted = fit_set(whitened, members)
+    weighted_residual = solve_triangular(
+        data.lower, fitted.residual, lower=True, trans="T", check_finite=False
+    )
+    inputs = errors.columns @ (effects @ weighted_residual)
+    inputs += errors.variance / 2 * (problem.response @ unstacked(weighted_residual).conj()).conj()
+    for member, parts in zip(members, fitted.amplitudes.reshape(-1, 4), strict=True):
+        if member < whitened.source_count:
+            amplitudes = (parts[::2] + 1j * parts[1::2]) * whitened.amplitude_sd[member]
+            rows = problem.sources.rows[member]
+            np.add.at(inputs, rows, amplitudes * problem.sources.weights[member])
+    return State(
+        x=problem.factors.solve(inputs),
+        delays_s=data.delay_covariance @ weighted_residual,
+        explained=data.lower @ (whitened.y - fitted.residual),
+    )
+
+
 def one_pass(problem: Problem, state: State, prior: Prior) -> Pass:
-    """The posterior at the state's swing."""
+    """The posterior, linearised about this state."""
     errors = errors_at(problem.model, state.x, prior)
     errors = replace(errors, variance=errors.variance + problem.noise.loads)
-    data = gaussian(problem, errors, state.delays_s, state.explained, prior)
-    case = whitened(problem, data, energies_at(problem, state.x, errors, data.effects), prior)
-    search = Search(case, problem.sources.node, prior)
-    return Pass(state, errors, data, search, *search.best_set())
+    effects = parameter_effects(problem, errors)
+    data = gaussian(problem, errors, effects, state.delays_s, state.explained, prior)
+    whitened = whiten(problem, data, energies_at(problem, state.x, errors, effects, prior), prior)
+    search = StepwiseSearch(whitened, problem.sources.node, prior)
+    members, source_gain = search.best_set()
+    estimate = posterior_mean(problem, errors, effects, data, whitened, members)
+    return Pass(state, errors, data, search, members, source_gain, estimate)
 
 
-def inputs_of(problem: Problem, done: Pass, members: Members) -> tuple[np.ndarray, np.ndarray]:
-    """The posterior mean of u + xi, the inputs of these members and of the errors; and the residual
-    times the inverse covariance, from which the posterior mean of every error follows."""
-    case, errors, sources = done.search.case, done.errors, problem.sources
-    _, amplitudes, residual = fit_members(case, members)
-    weighted = solve_triangular(
-        done.data.lower, residual, lower=True, trans="T", check_finite=False
-    )
-    inputs = errors.columns @ (done.data.effects @ weighted)
-    inputs += errors.variance / 2 * (problem.response @ unstacked(weighted).conj()).conj()
-    for member, (a, b, c, d) in zip(members, amplitudes.reshape(-1, 4), strict=True):
-        if member < len(case.unit):
-            driven = (
-                np.array([a + 1j * b, c + 1j * d]) * case.unit[member] * sources.weights[member]
-            )
-            np.add.at(inputs, sources.rows[member], driven)
-    return inputs, weighted
-
-
-def next_state(problem: Problem, done: Pass) -> State:
-    """Move the swing to the one that the pass's sources and errors give: after the first pass only
-    half way, as two rival sources could else take turns."""
-    state, case = done.state, done.search.case
-    inputs, weighted = inputs_of(problem, done, done.members)
-    step = 1.0 if state.explained is None else 0.5
-    return State(
-        x=state.x + step * (problem.factors.solve(inputs) - state.x),
-        delays_s=done.data.delay_covariance @ weighted,
-        explained=done.data.lower @ (case.y - fit_members(case, done.members)[2]),
-    )
+def next_state(last: Pass, step: float) -> State:
+    """Equation 15: the pass's estimate, with x moved only this share of the way."""
+    return replace(last.estimate, x=last.state.x + step * (last.estimate.x - last.state.x))
 
 
 def all_passes(problem: Problem, prior: Prior) -> list[Pass]:
-    """All the passes. Three are enough if they agree."""
-    passes = [one_pass(problem, first_state(problem), prior)]
-    while len(passes) < prior.passes:
-        state = next_state(problem, passes[-1])
-        # The errors' effects have served, and on a large grid they take much memory.
-        passes[-1] = replace(passes[-1], data=replace(passes[-1].data, effects=np.empty(0)))
-        passes.append(one_pass(problem, state, prior))
-        if len(passes) >= 3 and len({done.members for done in passes}) == 1:
+    """All the passes. They stop early if they agree on the best set."""
+    passes = [one_pass(problem, first_state(problem, prior), prior)]
+    while len(passes) < prior.most_passes:
+        step = 1.0 if len(passes) == 1 else prior.relaxation
+        passes.append(one_pass(problem, next_state(passes[-1], step), prior))
+        all_agree = len({each.members for each in passes}) == 1
+        if all_agree and len(passes) >= prior.fewest_passes:
             break
     return passes

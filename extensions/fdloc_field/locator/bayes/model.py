@@ -1,6 +1,6 @@
-"""The grid's small swings at one complex frequency s, as A(s) x = u (equations 3 to 7).
+"""The grid's small-signal model at one complex frequency s, as A(s) x = u (equations 3 to 7).
 
-The swing x holds the phasors of every node's angle and log voltage magnitude; of every plant's
+The vector x holds the phasors of every node's angle and log voltage magnitude; of every plant's
 rotor angle and d and q axis currents; and of each measured branch flow. Each variable has one
 equation, with the same index. Without losses, loads and voltage changes, the nodes' rows of A are
 the frequency divider.
@@ -16,6 +16,7 @@ from fdloc.grid import Grid
 from fdloc_field.locator.bayes.network import Branches, linearised_branches
 from fdloc_field.locator.bayes.plants import Plants, plants_at
 from fdloc_field.locator.bayes.prior import Prior
+from fdloc_field.signals import FLOWS
 
 NO_CHANNELS = pd.DataFrame(columns=["quantity", "node", "branch", "side"])
 Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # rows, columns and values of a sparse matrix
@@ -66,35 +67,39 @@ class Model:
 
 
 def _index(grid: Grid, plants: Plants, channels: pd.DataFrame) -> Index:
-    nodes, count = len(grid.nodes), len(plants.node)
-    angle, magnitude = np.arange(2 * nodes).reshape(2, nodes)
-    own = 2 * nodes + np.arange(3 * count).reshape(3, count)
-    is_flow = channels["quantity"].isin(("p", "q")).to_numpy()
-    flow = 2 * nodes + 3 * count + np.arange(is_flow.sum())
-    observed = (channels["node"] + nodes * (channels["quantity"] == "magnitude")).to_numpy(int)
+    is_flow = channels["quantity"].isin(FLOWS).to_numpy()
+    counts = [len(grid.nodes)] * 2 + [len(plants.node)] * 3 + [int(is_flow.sum())]
+    blocks = np.split(np.arange(sum(counts)), np.cumsum(counts)[:-1])
+    angle, magnitude, rotor, d_axis, q_axis, flow = blocks
+    node = channels["node"].to_numpy(int)
+    observed = np.where(channels["quantity"] == "magnitude", magnitude[node], angle[node])
     observed[is_flow] = flow
     of_branch = np.hstack([angle[grid.ends], magnitude[grid.ends]])
-    of_plant = np.column_stack([angle[plants.node], magnitude[plants.node], *own])
-    size = 2 * nodes + 3 * count + len(flow)
+    of_plant = np.column_stack([angle[plants.node], magnitude[plants.node], rotor, d_axis, q_axis])
     return Index(
-        angle, magnitude, own[0], own[1], own[2], flow, of_branch, of_plant, observed, size
+        angle, magnitude, rotor, d_axis, q_axis, flow, of_branch, of_plant, observed, sum(counts)
     )
 
 
 def _collector(index: Index, channels: pd.DataFrame) -> sparse.csr_array:
-    flows = channels[channels["quantity"].isin(("p", "q"))]
-    slots = np.arange(index.of_branch.size)
-    measured = (4 * flows["branch"] + flows["side"] + 2 * (flows["quantity"] == "q")).to_numpy(int)
-    where = np.append(index.of_branch, index.flow), np.append(slots, measured)
-    signs = np.append(np.ones(len(slots)), -np.ones(len(measured)))
-    return sparse.csr_array((signs, where), (index.size, len(slots)))
+    """`Model.collect`. The flows of each branch are in the order P1, P2, Q1, Q2."""
+    flows = channels[channels["quantity"].isin(FLOWS)]
+    within_branch = flows["side"] + np.where(flows["quantity"] == "q", 2, 0)
+    measured = (4 * flows["branch"] + within_branch).to_numpy(int)
+    all_flows = np.arange(index.of_branch.size)
+    rows = np.append(index.of_branch, index.flow)
+    columns = np.append(all_flows, measured)
+    signs = np.append(np.ones(len(all_flows)), -np.ones(len(measured)))
+    return sparse.csr_array((signs, (rows, columns)), (index.size, len(all_flows)))
 
 
 def _branch_terms(index: Index, branches: Branches, collect: sparse.csr_array) -> sparse.csr_array:
     """Equation 4, in the balances and the measured flows."""
-    slots = index.of_branch.size
-    where = np.repeat(np.arange(slots), 4), np.tile(index.of_branch, 4).ravel()
-    return collect @ sparse.csr_array((branches.jacobian.ravel(), where), (slots, index.size))
+    flow_count = index.of_branch.size
+    rows = np.repeat(np.arange(flow_count), 4)
+    columns = np.tile(index.of_branch, 4).ravel()
+    shape = (flow_count, index.size)
+    return collect @ sparse.csr_array((branches.jacobian.ravel(), (rows, columns)), shape)
 
 
 def _plant_terms(index: Index, plants: Plants) -> list[Entries]:
@@ -104,7 +109,7 @@ def _plant_terms(index: Index, plants: Plants) -> list[Entries]:
         (np.repeat(index.of_plant, 5), np.tile(index.of_plant, 5).ravel(), plants.stator.ravel()),
         (angle, magnitude, 2 * plants.power.real),
         (magnitude, magnitude, 2 * plants.power.imag),
-        (index.rotor, index.rotor, plants.swing),
+        (index.rotor, index.rotor, plants.swing_equation),
         (index.d_axis, index.d_axis, plants.xd),
         (index.q_axis, index.q_axis, plants.xq),
         (index.d_axis, magnitude, plants.regulator),
@@ -114,7 +119,8 @@ def _plant_terms(index: Index, plants: Plants) -> list[Entries]:
 def _node_terms(grid: Grid, index: Index, prior: Prior) -> list[Entries]:
     """Loads that are no constant impedance, and converters at constant power. An island without a
     machine is held still."""
-    nodes, held = grid.nodes, np.where(grid.driven(), 0.0, 1.0)
+    nodes = grid.nodes
+    held = np.where(grid.driven(), 0.0, 1.0)
     by_voltage = (prior.load_exponent - 2) * nodes["load_p_pu"] + 2 * nodes["converter_p_pu"]
     return [
         (index.angle, index.magnitude, by_voltage.to_numpy()),
@@ -123,11 +129,10 @@ def _node_terms(grid: Grid, index: Index, prior: Prior) -> list[Entries]:
     ]
 
 
-def build_model(
-    grid: Grid, channels: pd.DataFrame, s: complex, nominal_hz: float, prior: Prior
+def assemble(
+    grid: Grid, channels: pd.DataFrame, s: complex, branches: Branches, plants: Plants, prior: Prior
 ) -> Model:
-    """A(s) for a grid, and for the channels that `placement.place` has placed in it."""
-    plants, branches = plants_at(grid, s, nominal_hz, prior), linearised_branches(grid)
+    """A(s) from its parts."""
     index = _index(grid, plants, channels)
     collect = _collector(index, channels)
     entries = [*_plant_terms(index, plants), *_node_terms(grid, index, prior)]
@@ -138,8 +143,17 @@ def build_model(
     return Model(grid, s, index, branches, plants, collect, matrix)
 
 
+def build_model(
+    grid: Grid, channels: pd.DataFrame, s: complex, nominal_hz: float, prior: Prior
+) -> Model:
+    """A(s) for a grid, and for the channels that `placement.place` has placed in it."""
+    branches = linearised_branches(grid, prior)
+    plants = plants_at(grid, s, nominal_hz, prior)
+    return assemble(grid, channels, s, branches, plants, prior)
+
+
 def conjugates(model: Model, x: np.ndarray) -> np.ndarray:
-    """c, such that an input u to each equation puts the energy Im(c u) into the swing x.
+    """c, such that an input u to each equation puts the energy Im(c u) into the oscillation x.
 
     Energies are those of one cycle, over pi: the cycle's integral of P d(angle) + Q d(ln V).
     """
@@ -149,16 +163,23 @@ def conjugates(model: Model, x: np.ndarray) -> np.ndarray:
 
 
 def plant_energy(model: Model, x: np.ndarray) -> np.ndarray:
-    """The energy that each plant would send if it were as modelled. Negative: it damps."""
+    """(K,) the energy that each plant would send if it were as modelled. Negative: it damps."""
     plants = model.plants
-    _, terminal, rotor, d, q = x[model.index.of_plant].T
-    losses = plants.xd * abs(d) ** 2 + plants.xq * abs(q) ** 2 - plants.swing * abs(rotor) ** 2
-    return (losses + d.conj() * plants.regulator * terminal).imag
+    _, terminal, rotor, d_current, q_current = x[model.index.of_plant].T
+    in_windings = plants.xd * abs(d_current) ** 2 + plants.xq * abs(q_current) ** 2
+    in_rotor = plants.swing_equation * abs(rotor) ** 2
+    from_regulator = d_current.conj() * plants.regulator * terminal
+    return (in_windings - in_rotor + from_regulator).imag
 
 
 def stored_energy(model: Model, x: np.ndarray) -> float:
-    """The size of the swing, in the same unit: in the rotors, and in the reactances."""
-    ends, plants = x[model.index.of_branch], model.plants
-    _, _, rotor, d, q = abs(x[model.index.of_plant].T) ** 2
-    strain = abs(model.branches.mutual[:, 0]) @ (abs(ends[:, ::2] - ends[:, 1::2]) ** 2).sum(axis=1)
-    return float(abs(plants.swing) @ rotor + abs(plants.xd) @ d + abs(plants.xq) @ q + strain) / 2
+    """The size of the oscillation, in the same unit: in the rotors, and in the reactances."""
+    plants = model.plants
+    _, _, rotor_squared, d_squared, q_squared = abs(x[model.index.of_plant].T) ** 2
+    ends = x[model.index.of_branch]
+    across_squared = (abs(ends[:, ::2] - ends[:, 1::2]) ** 2).sum(axis=1)
+    total = abs(plants.swing_equation) @ rotor_squared
+    total += abs(plants.xd) @ d_squared
+    total += abs(plants.xq) @ q_squared
+    total += abs(model.branches.mutual[:, 0]) @ across_squared
+    return float(total) / 2

@@ -1,4 +1,4 @@
-"""The branches' part of A(s): how their flows follow small swings of the voltages (equation 4).
+"""The branches' part of A(s): equation 4 at the grid's operating point.
 
 A node's balance is written for power over voltage squared. A voltage change common to both ends of
 a branch then drops out, so that the equations hold even where the operating point is not exact.
@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdloc.grid import Grid
-
-WIDEST_ANGLE_RAD = 0.6  # across a branch: an unsolved model may claim far more
+from fdloc_field.locator.bayes.prior import Prior
+from fdloc_field.locator.branches import flow_jacobian, mutual_power
 
 
 @dataclass(frozen=True)
@@ -30,20 +30,15 @@ class Branches:
     by_angle: np.ndarray
 
 
-def flow_jacobian(mutual: np.ndarray) -> np.ndarray:
-    """dS1 = m1 (j (angle1 - angle2) - (v1 - v2)), for S = P + jQ and m the ``mutual`` power."""
-    difference = mutual[:, :, None] * [[1, -1], [-1, 1]]
-    power = np.concatenate([1j * difference, -difference], axis=2)
-    return np.concatenate([power.real, power.imag], axis=1)
-
-
-def linearised_branches(grid: Grid) -> Branches:
-    """The grid's branches at its operating point."""
+def linearised_branches(grid: Grid, prior: Prior) -> Branches:
+    """The grid's branches, with each steady angle softly limited to the prior's widest."""
     voltage = grid.voltage()[grid.ends]
     shift = np.exp(1j * grid.branches["shift_rad"].to_numpy(float))
-    claimed = np.angle(voltage[:, 0] / voltage[:, 1] / shift)
-    across = WIDEST_ANGLE_RAD * np.tanh(claimed / WIDEST_ANGLE_RAD)
-    steady = abs(voltage) + 0j
+    stated_rad = np.angle(voltage[:, 0] / voltage[:, 1] / shift)
+    across = prior.widest_angle_rad * np.tanh(stated_rad / prior.widest_angle_rad)
+    steady = abs(voltage).astype(complex)
     steady[:, 0] *= shift * np.exp(1j * across)
-    mutual = steady * (grid.branch_admittances()[:, [0, 1], [1, 0]] * steady[:, ::-1]).conj()
-    return Branches(across, mutual, flow_jacobian(mutual), flow_jacobian(mutual * [1j, -1j]))
+    mutual = mutual_power(grid, steady)
+    # A wider angle turns m forwards at the from end, and backwards at the to end.
+    mutual_by_angle = mutual * [1j, -1j]
+    return Branches(across, mutual, flow_jacobian(mutual), flow_jacobian(mutual_by_angle))

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from fdloc.grid import Grid
-from fdloc.grid.machine_files import DYNAMICS
+from fdloc_field.locator.bayes.machines import (
+    completed_machines,
+    has_windings,
+    operational_reactance,
+)
 from fdloc_field.locator.bayes.prior import Prior
 from fdloc_field.networks.regulators import regulator_response
-
-TYPICAL_TRANSIENT_PU, TYPICAL_SYNCHRONOUS, TYPICAL_H_S = 0.3, 5.0, 4.0
-_REACTANCES = ["xd", "xq", "xd_transient", "xq_transient"]
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,10 @@ class Plants:
         field: the d-axis voltage that one pu of field voltage gives.
         regulator: the d-axis voltage that its regulator sets against one pu of terminal voltage.
         regulator_sd: the standard deviation of that.
-        inertia, governor, swing: power per radian of rotor angle: to accelerate it, from its
-            governor, and in all.
-        speed: pu speed per radian of rotor angle.
+        inertia, governor: the power per radian of rotor angle that accelerates the rotor, and that
+            its governor takes away.
+        swing_equation: their sum with the damping, which multiplies the rotor angle in equation 5.
+        speed: pu speed per radian of rotor angle; one number for all plants.
         stator: (K, 5, 5) see `stator_jacobian`.
         stator_by_angle, stator_by_power: its derivatives with respect to the steady load angle and,
             relatively, the steady output.
@@ -47,129 +49,94 @@ class Plants:
     regulator_sd: np.ndarray
     inertia: np.ndarray
     governor: np.ndarray
-    swing: np.ndarray
+    swing_equation: np.ndarray
     speed: complex
     stator: np.ndarray
     stator_by_angle: np.ndarray
     stator_by_power: np.ndarray
 
 
-def completed_units(grid: Grid) -> pd.DataFrame:
-    """The machines, with typical values where data are missing.
-
-    One assumed reactance for all says nothing of a machine's size. Such a machine gets a typical
-    reactance on its rating, which is the network file's if that can carry its output.
-    """
-    units = grid.machines
-    is_assumed, transient = units["h_s"].isna(), units["xd_transient_pu"]
-    is_blanket = is_assumed & (units["xd_pu"] == transient)
-    stated, needed = (
-        units["mva"] / grid.base_mva,
-        np.hypot(units["p_pu"], units["q_pu"]).astype(float),
-    )
-    by_size = stated.where(stated >= 0.8 * needed, 1.25 * needed).where(lambda size: size > 0)
-    rating = stated.mask(is_assumed, by_size.where(is_blanket)).fillna(
-        TYPICAL_TRANSIENT_PU / transient
-    )
-    transient = transient.mask(is_blanket, TYPICAL_TRANSIENT_PU / rating)
-    xd = units["xd_pu"].mask(is_blanket).fillna(TYPICAL_SYNCHRONOUS * transient)
-    return units.assign(
-        rating=rating,
-        is_assumed=is_assumed,
-        h_s=units["h_s"].fillna(TYPICAL_H_S),
-        xd=xd,
-        xq=units["xq_pu"].mask(is_blanket | units["xd_pu"].isna()).fillna(0.9 * xd),
-        xd_transient=transient,
-        xq_transient=units["xq_transient_pu"].mask(is_blanket, transient),
-    )
-
-
-def operational_reactance(
-    synchronous: np.ndarray,
-    transient: np.ndarray,
-    fast: np.ndarray,
-    slow_s: np.ndarray,
-    s: complex,
-    prior: Prior,
-) -> np.ndarray:
-    """x(s) = x'' + (x' - x'') / (1 + s T'') + (x - x') / (1 + s T')."""
-    damper = (transient - fast) / (1 + prior.damper_s * s)
-    return fast + damper + (synchronous - transient).clip(0) / (1 + slow_s * s)
-
-
-def stator_jacobian(v: np.ndarray, i: np.ndarray) -> np.ndarray:
-    """From (angle, ln V, rotor angle, id, iq) to the terms of those variables' equations:
+def stator_jacobian(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
+    """(K, 5, 5) from (angle, ln V, rotor angle, id, iq) to the terms of those variables' equations:
     -P and -Q at the node, +P on the rotor, vq on the d axis and -vd on the q axis.
 
-    ``v`` and ``i`` are the steady voltage and current, with d as the real and q the imaginary axis.
+    P = vd id + vq iq and Q = vq id - vd iq. The steady ``voltage`` and ``current`` have d as their
+    real and q as their imaginary axis.
     """
-    zero = np.zeros(len(v))
-    vd = np.array([-v.imag, v.real, v.imag, zero, zero])
-    vq = np.array([v.real, v.imag, -v.real, zero, zero])
-    p = i.real * vd + i.imag * vq + [zero, zero, zero, v.real, v.imag]
-    q = i.real * vq - i.imag * vd + [zero, zero, zero, v.imag, -v.real]
+    zero = np.zeros(len(voltage))
+    vd = np.array([-voltage.imag, voltage.real, voltage.imag, zero, zero])
+    vq = np.array([voltage.real, voltage.imag, -voltage.real, zero, zero])
+    p = current.real * vd + current.imag * vq + [zero, zero, zero, voltage.real, voltage.imag]
+    q = current.real * vq - current.imag * vd + [zero, zero, zero, voltage.imag, -voltage.real]
     return np.moveaxis(np.array([-p, -q, p, vq, -vd]), 2, 0)
+
+
+def in_rotor_axes(
+    voltage: np.ndarray, power: np.ndarray, q_admittance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The steady terminal voltage and current as d + jq. The q axis lies along V + j xq I."""
+    current = np.conj(power / voltage)
+    to_rotor = 1j * np.exp(-1j * np.angle(voltage + 1j * current / q_admittance))
+    return voltage * to_rotor, current * to_rotor
+
+
+def regulator_gains(
+    machines: pd.DataFrame, s: complex, prior: Prior
+) -> tuple[np.ndarray, np.ndarray]:
+    """K(s) of each machine, in pu field voltage per pu terminal voltage, and its s.d."""
+    stated = regulator_response(machines, s)
+    typical = np.where(has_windings(machines, prior), prior.regulator_gain, 0)
+    floor = prior.known_regulator_floor * prior.regulator_gain_sd
+    stated_sd = prior.known_regulator_sd * abs(stated) + floor
+    is_unknown = np.isnan(stated)
+    gain = np.where(is_unknown, typical, stated)
+    return gain, np.where(is_unknown, prior.regulator_gain_sd, stated_sd)
 
 
 def plants_at(grid: Grid, s: complex, nominal_hz: float, prior: Prior) -> Plants:
     """The grid's plants at the complex frequency ``s``, in rad/s."""
-    units = completed_units(grid)
-    units = units.reindex(columns=units.columns.union(DYNAMICS))
-    if not prior.regulators:
-        units[DYNAMICS] = np.nan
-    nodes, of_unit = np.unique(units["node"].to_numpy(int), return_inverse=True)
+    machines = completed_machines(grid, prior)
+    nodes, plant_of = np.unique(machines["node"].to_numpy(int), return_inverse=True)
 
     def total(values: np.ndarray) -> np.ndarray:
+        """The sum over each plant's machines."""
         sums = np.zeros(len(nodes), np.result_type(values, float))
-        np.add.at(sums, of_unit, values)
+        np.add.at(sums, plant_of, values)
         return sums
 
-    def constant(name: str, typical: float) -> np.ndarray:
-        return np.where(units[name] > 0, units[name], typical)
+    # Machines in parallel add their currents, so each one's voltage counts by its admittance.
+    machine_xd = operational_reactance(machines, "d", s, prior)
+    xd = 1 / total(1 / machine_xd)
+    xq = 1 / total(1 / operational_reactance(machines, "q", s, prior))
+    field = xd[plant_of] / machine_xd / (1 + machines["td0_s"].to_numpy(float) * s)
+    gain, gain_sd = regulator_gains(machines, s, prior)
 
-    xd, xq, xd1, xq1 = units[_REACTANCES].to_numpy(float).T
-    has_windings = xd > 1.01 * xd1  # else classical, with a constant voltage behind its reactance
-    fast, field_s = (
-        np.where(has_windings, prior.subtransient, 1) * np.minimum(xd1, xq1),
-        constant("td0_s", prior.field_s),
-    )
-    xd_s = operational_reactance(xd, xd1, fast, field_s, s, prior)
-    xq_s = operational_reactance(xq, xq1, fast, constant("tq0_s", prior.q_axis_s), s, prior)
-    # Units in parallel add their currents, so each one's voltage counts by its admittance.
-    plant_xd = 1 / total(1 / xd_s)
-    field = plant_xd[of_unit] / xd_s / (1 + field_s * s)
-    known = regulator_response(units, s)
-    regulator = np.where(np.isnan(known), has_windings * prior.regulator_gain, known)
-    regulator_sd = np.where(
-        np.isnan(known), prior.regulator, prior.known_regulator * abs(known) + 0.1 * prior.regulator
-    )
+    rating = total(machines["rating"].to_numpy(float))
+    speed = s / (2 * np.pi * nominal_hz)
+    inertia = 2 * total((machines["h_s"] * machines["rating"]).to_numpy(float)) * s * speed
+    governor = rating * speed * prior.governor_gain / (1 + prior.governor_time_constant_s * s)
 
-    rating, speed = total(units["rating"].to_numpy(float)), s / (2 * np.pi * nominal_hz)
-    inertia = 2 * total((units["h_s"] * units["rating"]).to_numpy(float)) * s * speed
-    governor = rating * speed * prior.governor_gain / (1 + prior.governor_s * s)
-
-    power, voltage = (
-        total((units["p_pu"] + 1j * units["q_pu"]).to_numpy(complex)),
-        grid.voltage()[nodes],
-    )
-    current = np.conj(power / voltage)
-    to_rotor = 1j * np.exp(-1j * np.angle(voltage + 1j * current / total(1 / xq)))
-    v, i = voltage * to_rotor, current * to_rotor
+    power = total((machines["p_pu"] + 1j * machines["q_pu"]).to_numpy(complex))
+    q_admittance = total(1 / machines["xq"].to_numpy(float))
+    voltage, current = in_rotor_axes(grid.voltage()[nodes], power, q_admittance)
+    stator = stator_jacobian(voltage, current)
+    no_current = np.zeros_like(current)
     return Plants(
         node=nodes,
         rating=rating,
         power=power,
-        is_assumed=total(units["is_assumed"].to_numpy(float)) > 0,
-        xd=plant_xd,
-        xq=1 / total(1 / xq_s),
+        is_assumed=total(machines["is_assumed"].to_numpy(float)) > 0,
+        xd=xd,
+        xq=xq,
         field=total(field),
-        regulator=total(field * regulator),
-        regulator_sd=total(abs(field) * regulator_sd),
+        regulator=total(field * gain),
+        regulator_sd=total(abs(field) * gain_sd),
         inertia=inertia,
         governor=governor,
-        swing=inertia + governor + rating * speed * prior.friction,
+        swing_equation=inertia + governor + rating * speed * prior.rotor_damping,
         speed=speed,
-        stator=stator_jacobian(v, i),
-        stator_by_angle=stator_jacobian(-1j * v, 0 * i),
-        stator_by_power=stator_jacobian(v, i) - stator_jacobian(v, 0 * i),
+        stator=stator,
+        # Voltage and current turn together, so the terms that hold both do not change.
+        stator_by_angle=stator_jacobian(-1j * voltage, no_current),
+        stator_by_power=stator - stator_jacobian(voltage, no_current),
     )

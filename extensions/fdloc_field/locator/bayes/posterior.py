@@ -5,185 +5,227 @@ units of their prior size. There are N candidates, the C sources first; K plants
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 from scipy.special import ndtr
 
-from fdloc_field.locator.bayes.covariance import Gaussian, misfit
+from fdloc_field.locator.bayes.covariance import Gaussian, negative_log_likelihood
 from fdloc_field.locator.bayes.energy import Energies
 from fdloc_field.locator.bayes.prior import Prior
 from fdloc_field.locator.bayes.problem import Problem
 
-Members = tuple[int, ...]
+Members = tuple[int, ...]  # a set of candidates, by their numbers
 _AS_COMPLEX = np.array([[1, 0], [1j, 0], [0, 1], [0, 1j]])  # four real numbers as two complex ones
 
 
 @dataclass(frozen=True)
 class Whitened:
-    """The problem at one swing.
+    """The problem at one value of x.
 
     Attributes:
         y: (2m,) the data.
         gains: (N, 4, 2m) the data's response to each candidate's amplitudes.
         gram: (N, 4, 4) the identity plus each candidate's gains times their transpose.
-        log_chance: (N,) each candidate's log prior probability.
-        unit: (C,) the prior size of a source's amplitudes, in the units of its equations.
-        plant_gains: (K, 2m) how each plant's expected energy follows the residual.
-        plant_losses: (N, 4, K) how each amplitude lowers that, by explaining some of the residual.
-        plant_sd: (K,) what is left of each plant's standard deviation, with its leeway.
+        log_prior: (N,) each candidate's log prior probability.
+        amplitude_sd: (C,) the prior size of a source's amplitudes, in the units of its equations.
+        energy_per_residual: (K, 2m) how each plant's expected energy follows the residual.
+        energy_explained: (N, 4, K) how each amplitude lowers that, by explaining some residual.
+        energy_sd: (K,) the s.d. of each plant's energy given the data, with the prior's tolerance.
     """
 
     y: np.ndarray
     gains: np.ndarray
     gram: np.ndarray
-    log_chance: np.ndarray
-    unit: np.ndarray
+    log_prior: np.ndarray
+    amplitude_sd: np.ndarray
     energies: Energies
-    plant_gains: np.ndarray
-    plant_losses: np.ndarray
-    plant_sd: np.ndarray
+    energy_per_residual: np.ndarray
+    energy_explained: np.ndarray
+    energy_sd: np.ndarray
+
+    @property
+    def source_count(self) -> int:
+        """C. The candidates from this number on are faults."""
+        return len(self.amplitude_sd)
+
+    def design(self, members: Members) -> np.ndarray:
+        """(4 members, 2m) F transposed: the gains of these members."""
+        return self.gains[list(members)].reshape(-1, len(self.y))
+
+    def source_energy(self) -> np.ndarray:
+        """(C, 4) the energy that each of a source's amplitudes sends, at its prior size."""
+        return self.energies.per_amplitude * self.amplitude_sd[:, None]
+
+
+class SetFit(NamedTuple):
+    """The posterior covariance and mean of a set's amplitudes, and the (2m,) residual."""
+
+    covariance: np.ndarray
+    amplitudes: np.ndarray
+    residual: np.ndarray
 
 
 @dataclass(frozen=True)
-class Fitted:
+class CandidateFits:
     """Each candidate, fitted beside the members of a set.
 
     Attributes:
         amplitudes, covariance: (N, 4) and (N, 4, 4), the posterior of its amplitudes.
         log_likelihood: (N,) of the set with it, against no candidate at all.
         plant_energy: (N, K) each plant's posterior mean energy.
-        plant_losses: (N, 4, K) as in `Whitened`, with the members' amplitudes refitted.
+        energy_explained: (N, 4, K) as in `Whitened`, with the members' amplitudes refitted.
     """
 
     amplitudes: np.ndarray
     covariance: np.ndarray
     log_likelihood: np.ndarray
     plant_energy: np.ndarray
-    plant_losses: np.ndarray
+    energy_explained: np.ndarray
 
 
 @dataclass(frozen=True)
 class Scores:
-    """For each candidate beside a set: the log ``posterior``; its ``fit``, which leaves out what is
-    expected of a source's energy; its ``strength``; and its ``amplitudes``."""
+    """For each candidate beside a set.
+
+    Attributes:
+        posterior: (N,) the log posterior of equation 13.
+        without_source_factor: (N,) the same without S, the factor of equation 12.
+        strength: (C,) see `source_strength`.
+    """
 
     posterior: np.ndarray
-    fit: np.ndarray
+    without_source_factor: np.ndarray
     strength: np.ndarray
-    amplitudes: np.ndarray
 
 
-def whitened(problem: Problem, data: Gaussian, energies: Energies, prior: Prior) -> Whitened:
+def whiten(problem: Problem, data: Gaussian, energies: Energies, prior: Prior) -> Whitened:
     """Multiply the data and all gains by the inverse of the covariance's Cholesky factor."""
+    size = len(data.y)
     inverse = linalg.lapack.dtrtri(data.lower, lower=1)[0]
 
-    def whiten(rows: np.ndarray) -> np.ndarray:
-        flat = rows.reshape(-1, len(data.y))
+    def times_inverse(rows: np.ndarray) -> np.ndarray:
+        flat = rows.reshape(-1, size)
         return linalg.blas.dtrmm(1.0, inverse, flat.T, lower=1).T.reshape(rows.shape)
 
-    unit = prior.strength / np.linalg.norm(energies.per_amplitude, axis=1).clip(1e-30)
-    of_faults = (problem.fault_gains @ inverse.T).reshape(-1, 4, len(data.y))
-    gains = np.concatenate([whiten(problem.gains), of_faults])
-    gains[: len(unit)] *= unit[:, None, None]
-    chance = np.append(problem.sources.chance, np.full(len(problem.faults), prior.faulty))
-    plant_gains = whiten(energies.covariance)
-    left = (energies.variance - (plant_gains**2).sum(axis=1)).clip(0)
+    energy_scale = np.linalg.norm(energies.per_amplitude, axis=1).clip(prior.tiny_energy)
+    amplitude_sd = prior.source_strength_sd / energy_scale
+    of_faults = (problem.fault_gains @ inverse.T).reshape(-1, 4, size)
+    gains = np.concatenate([times_inverse(problem.gains), of_faults])
+    gains[: len(amplitude_sd)] *= amplitude_sd[:, None, None]
+    fault_probability = np.full(len(problem.faults), prior.pmu_fault_probability)
+
+    per_residual = times_inverse(energies.covariance)
+    variance_left = (energies.variance - (per_residual**2).sum(axis=1)).clip(0)
+    tolerance = prior.energy_tolerance**2 * energies.variance
     return Whitened(
         y=inverse @ data.y,
         gains=gains,
         gram=np.eye(4) + gains @ gains.transpose(0, 2, 1),
-        log_chance=np.log(chance + 1e-300),
-        unit=unit,
+        log_prior=np.log(np.append(problem.sources.chance, fault_probability) + prior.tiny),
+        amplitude_sd=amplitude_sd,
         energies=energies,
-        plant_gains=plant_gains,
-        plant_losses=(gains.reshape(-1, len(data.y)) @ plant_gains.T).reshape(len(gains), 4, -1),
-        plant_sd=np.sqrt(left + prior.leeway**2 * energies.variance + 1e-30),
+        energy_per_residual=per_residual,
+        energy_explained=(gains.reshape(-1, size) @ per_residual.T).reshape(len(gains), 4, -1),
+        energy_sd=np.sqrt(variance_left + tolerance + prior.tiny_energy),
     )
 
 
-def fit_members(case: Whitened, members: Members) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """With D the members' gains: the covariance inv(I + D D') of their amplitudes, the amplitudes
-    that this times D y gives, and the residual."""
-    design = case.gains[list(members)].reshape(-1, len(case.y))
+def fit_set(whitened: Whitened, members: Members) -> SetFit:
+    """With F the members' gains, their amplitudes have the covariance inv(I + F'F), and a mean
+    that is this times F'y."""
+    design = whitened.design(members)
     covariance = np.linalg.inv(np.eye(len(design)) + design @ design.T)
-    amplitudes = covariance @ (design @ case.y)
-    return covariance, amplitudes, case.y - amplitudes @ design
+    amplitudes = covariance @ (design @ whitened.y)
+    return SetFit(covariance, amplitudes, whitened.y - amplitudes @ design)
 
 
-def fit_each(case: Whitened, members: Members, prior: Prior) -> Fitted:
+def fit_each(whitened: Whitened, members: Members, prior: Prior) -> CandidateFits:
     """Equation 10 for the members and each further candidate, by the Schur complement."""
-    count, size = len(case.gains), len(case.y)
-    flat, design = case.gains.reshape(-1, size), case.gains[list(members)].reshape(-1, size)
-    of_members, _, residual = fit_members(case, members)
-    overlap = (flat @ design.T).reshape(count, 4, -1)
-    precision = case.gram - overlap @ of_members @ overlap.transpose(0, 2, 1)
-    covariance, moment = np.linalg.inv(precision), (flat @ residual).reshape(count, 4)
-    amplitudes = (covariance @ moment[..., None])[..., 0]
+    y = whitened.y
+    count = len(whitened.gains)
+    all_gains = whitened.gains.reshape(-1, len(y))
+    design = whitened.design(members)
+    of_set = fit_set(whitened, members)
 
-    squares = case.y @ residual - (moment * amplitudes).sum(axis=1)
-    log_volume = np.linalg.slogdet(precision)[1] - np.linalg.slogdet(of_members)[1]
-    log_likelihood = (
-        misfit(case.y @ case.y, size, prior) - misfit(squares, size, prior) - log_volume / 2
-    )
+    overlap = (all_gains @ design.T).reshape(count, 4, -1)
+    precision = whitened.gram - overlap @ of_set.covariance @ overlap.transpose(0, 2, 1)
+    covariance = np.linalg.inv(precision)
+    correlation = (all_gains @ of_set.residual).reshape(count, 4)
+    amplitudes = (covariance @ correlation[..., None])[..., 0]
 
-    plant_losses = case.plant_losses
+    squares = y @ of_set.residual - (correlation * amplitudes).sum(axis=1)
+    log_determinant = np.linalg.slogdet(precision)[1] - np.linalg.slogdet(of_set.covariance)[1]
+    cost_before = negative_log_likelihood(y @ y, len(y), prior)
+    cost_after = negative_log_likelihood(squares, len(y), prior)
+    log_likelihood = cost_before - cost_after - log_determinant / 2
+
+    explained = whitened.energy_explained
     if members:
-        refitted = of_members @ design @ case.plant_gains.T
-        plant_losses = plant_losses - (overlap.reshape(4 * count, -1) @ refitted).reshape(
-            count, 4, -1
-        )
-    plant_energy = (
-        case.energies.mean
-        + case.plant_gains @ residual
-        - (amplitudes[:, None] @ plant_losses)[:, 0]
-    )
-    return Fitted(amplitudes, covariance, log_likelihood, plant_energy, plant_losses)
+        by_members = of_set.covariance @ design @ whitened.energy_per_residual.T
+        explained = explained - (overlap.reshape(4 * count, -1) @ by_members).reshape(count, 4, -1)
+    energy_with_set = whitened.energies.mean + whitened.energy_per_residual @ of_set.residual
+    plant_energy = energy_with_set - (amplitudes[:, None] @ explained)[:, 0]
+    return CandidateFits(amplitudes, covariance, log_likelihood, plant_energy, explained)
 
 
-def log_plants_damp(case: Whitened, fitted: Fitted, members: Members, prior: Prior) -> np.ndarray:
+def log_plants_damp(
+    whitened: Whitened, fits: CandidateFits, members: Members, prior: Prior
+) -> np.ndarray:
     """Equation 11: (N,) ln P(every healthy plant damps | the data), less the same before the data.
 
     A plant that holds a source is not healthy, and is left out.
     """
-    energies = case.energies
-    prior_sd = np.sqrt((1 + prior.leeway**2) * energies.variance + 1e-30)
-    before = np.log(prior.rogue + ndtr(-energies.mean / prior_sd))
-    terms = np.log(prior.rogue + ndtr(-fitted.plant_energy / case.plant_sd)) - before
+    energies = whitened.energies
+    exception = prior.negative_damping_probability
+    sd_before = np.sqrt((1 + prior.energy_tolerance**2) * energies.variance + prior.tiny_energy)
+    before = np.log(exception + ndtr(-energies.mean / sd_before))
+    terms = np.log(exception + ndtr(-fits.plant_energy / whitened.energy_sd)) - before
     in_plant = np.flatnonzero(energies.plant >= 0)
     terms[in_plant, energies.plant[in_plant]] = 0
     terms[:, [energies.plant[member] for member in members if member in in_plant]] = 0
     return terms.sum(axis=1)
 
 
-def log_source_sends(case: Whitened, fitted: Fitted, prior: Prior) -> np.ndarray:
-    """Equation 12: (C,) ln P(the source, with the rest of its plant, sends energy)."""
-    count, plant = len(case.unit), case.energies.plant
-    slope = case.energies.per_amplitude * case.unit[:, None]
-    mean, variance = (slope * fitted.amplitudes[:count]).sum(axis=1), np.zeros(count)
-    at = np.flatnonzero(plant >= 0)
-    mean[at] += fitted.plant_energy[at, plant[at]]
-    slope[at] -= fitted.plant_losses[at, :, plant[at]]
-    variance[at] = case.plant_sd[plant[at]] ** 2
-    variance += (slope[:, None] @ fitted.covariance[:count] @ slope[..., None]).ravel().clip(0)
-    return np.log(prior.absorbing + ndtr(mean / np.sqrt(variance + 1e-300)))
+def log_source_sends(whitened: Whitened, fits: CandidateFits, prior: Prior) -> np.ndarray:
+    """Equation 12's numerator: (C,) ln P(the source, with the rest of its plant, sends energy)."""
+    count = whitened.source_count
+    slope = whitened.source_energy()
+    mean = (slope * fits.amplitudes[:count]).sum(axis=1)
+    variance = np.zeros(count)
+
+    in_plant = np.flatnonzero(whitened.energies.plant >= 0)
+    plant = whitened.energies.plant[in_plant]
+    mean[in_plant] += fits.plant_energy[in_plant, plant]
+    slope[in_plant] -= fits.energy_explained[in_plant, :, plant]
+    variance[in_plant] = whitened.energy_sd[plant] ** 2
+
+    variance += (slope[:, None] @ fits.covariance[:count] @ slope[..., None]).ravel().clip(0)
+    return np.log(prior.absorbing_source_probability + ndtr(mean / np.sqrt(variance + prior.tiny)))
 
 
-def source_strength(case: Whitened, fitted: Fitted) -> np.ndarray:
+def source_strength(whitened: Whitened, fits: CandidateFits) -> np.ndarray:
     """(C,) each source's apparent energy, |u| |x| in its equations, over the stored energy."""
-    slope = case.energies.per_amplitude * case.unit[:, None]
-    return (abs(slope @ _AS_COMPLEX) * abs(fitted.amplitudes[: len(slope)] @ _AS_COMPLEX)).sum(
-        axis=1
-    )
+    per_amplitude = abs(whitened.source_energy() @ _AS_COMPLEX)
+    amplitudes = abs(fits.amplitudes[: whitened.source_count] @ _AS_COMPLEX)
+    return (per_amplitude * amplitudes).sum(axis=1)
 
 
-def scores_beside(case: Whitened, members: Members, prior: Prior) -> Scores:
+def log_strong_enough(strength: np.ndarray, prior: Prior) -> np.ndarray:
+    """Equation 12's denominator: (C,) the penalty on a source too weak to sustain x."""
+    shortfall = prior.least_strength / (strength + prior.tiny_strength)
+    return -prior.least_strength_exponent * np.log1p(shortfall**2)
+
+
+def scores_beside(whitened: Whitened, members: Members, prior: Prior) -> Scores:
     """Equation 13, for the members and each further candidate, against no candidate at all."""
-    fitted, count = fit_each(case, members, prior), len(case.unit)
-    fit = fitted.log_likelihood + case.log_chance + case.log_chance[list(members)].sum()
-    fit += log_plants_damp(case, fitted, members, prior)
-    strength = source_strength(case, fitted)
-    log_strong_enough = -3 * np.log1p((prior.weakest / (strength + 1e-12)) ** 2)
-    posterior = fit.copy()
-    posterior[:count] += log_source_sends(case, fitted, prior) + log_strong_enough
-    return Scores(posterior, fit, strength, fitted.amplitudes)
+    fits = fit_each(whitened, members, prior)
+    log_prior_of_members = whitened.log_prior[list(members)].sum()
+    without_source_factor = fits.log_likelihood + whitened.log_prior + log_prior_of_members
+    without_source_factor += log_plants_damp(whitened, fits, members, prior)
+    strength = source_strength(whitened, fits)
+    source_factor = log_source_sends(whitened, fits, prior) + log_strong_enough(strength, prior)
+    posterior = without_source_factor.copy()
+    posterior[: whitened.source_count] += source_factor
+    return Scores(posterior, without_source_factor, strength)

@@ -1,0 +1,83 @@
+"""The ``fdloc locate`` command."""
+
+import argparse
+import json
+from pathlib import Path
+
+from fdloc import files
+from fdloc.errors import InputError, print_text
+from fdloc.grid import load_grid
+from fdloc_field.locator import Analysis, methods
+from fdloc_field.locator.result import Result
+from fdloc_field.recording import read_recording
+from fdloc_field.recording.channel_map import starter_map
+from fdloc_field.recording.channels import understand
+from fdloc_field.recording.formats import read_export
+
+
+def add_locate_arguments(command: argparse.ArgumentParser) -> None:
+    """Give the command its arguments, and the function that runs it."""
+    command.set_defaults(command=_locate)
+    add = command.add_argument
+    add("recording", metavar="RECORDING", help="a PMU export, or a contest case folder")
+    add("--network", metavar="N", help="pandapower case or JSON, MATPOWER case, PSS/E RAW")
+    add("--machines", metavar="M", help="machine table or PSS/E DYR")
+    add("--channels", metavar="C", help="channel map")
+    add("--json", action="store_true", help="print the result for programs")
+    add("--report", type=Path, metavar="DIR", help="write DIR/report.html")
+    default = "default: our Bayesian fit; without a network, energy_flow or else proposition1"
+    add("--method", choices=methods.names(), help=default)
+    add("--start-s", type=float, metavar="S", help="look only from this second of the recording")
+    add("--end-s", type=float, metavar="S", help="and up to this one")
+    add("--frequency-hz", type=float, metavar="F", help="report on this frequency, however weak")
+    add("--nominal-hz", type=float, metavar="F", help="50 or 60, for frequencies in pu")
+    add("--rate-hz", type=float, metavar="R", help="frames a second, for a file without times")
+    add("--assume-reactance", type=float, metavar="PU", help="for generators without machine data")
+    add("--starter-map", type=Path, metavar="FILE", help="write a channel map to fill in, and stop")
+
+
+def _locate(options: argparse.Namespace) -> int:
+    if options.network is None and (options.machines or options.assume_reactance is not None):
+        raise InputError("Machine data need a network. Add --network.")
+    if options.starter_map:
+        _write_starter_map(options)
+        return 0
+    recording = read_recording(
+        options.recording, options.channels, nominal_hz=options.nominal_hz, rate_hz=options.rate_hz
+    )
+    grid = None
+    if options.network is not None:
+        grid = load_grid(
+            options.network, options.machines, assumed_reactance_pu=options.assume_reactance
+        )
+    analysis = Analysis(recording, grid, options.start_s, options.end_s, options.frequency_hz)
+    result = analysis.result(options.method)
+    if options.json:
+        print(json.dumps(result.to_dict(), indent=1))
+    else:
+        _print_result(result)
+    if options.report:
+        from fdloc_field.report import write_report  # matplotlib is slow to import
+
+        path = write_report(options.report, analysis, result)
+        print_text(f"The report is {path}.", error=options.json)
+    return 0
+
+
+def _write_starter_map(options: argparse.Namespace) -> None:
+    if options.starter_map.exists():
+        raise InputError(f"{options.starter_map} exists already. Choose another name.")
+    export = read_export(options.recording, options.rate_hz, [])
+    channels = understand(export, options.channels, [])
+    files.write(options.starter_map, starter_map(channels, unmatched=()))
+    print_text(f"Correct the buses in {options.starter_map}, and pass it with --channels.")
+
+
+def _print_result(result: Result) -> None:
+    print_text(str(result))
+    if result.starter_map:
+        print_text("--starter-map FILE writes a channel map to fill in.")
+    for repair in result.repairs:
+        print_text(f"Data: {repair}")
+    for assumption in result.assumptions:
+        print_text(f"Model: {assumption}")
