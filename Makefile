@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.txt --editable
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
-.PHONY: figures studies check test lint lab
+.PHONY: figures studies check test test-core lint lab
 
 # The paper's figures, notebooks and HTML.
 figures: .venv/.base
@@ -17,7 +18,11 @@ check: .venv/.base
 	$(BIN)/fdloc reproduce --check
 
 test: .venv/.dev .venv/.andes .venv/.dask
-	$(BIN)/python -m pytest
+	$(PYTEST)
+
+# The tests of fdloc/ alone. They need neither ANDES nor Dask.
+test-core: .venv/.dev
+	$(PYTEST) tests/fdloc tests/test_layout.py -m 'not dask'
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

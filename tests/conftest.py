@@ -3,18 +3,45 @@ from functools import cache
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import fdloc
 from fdloc.files import ROOT
+from fdloc.grid.cache import VARIABLE
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """Each core has a worker of its own, and thread pools would only compete for them."""
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def grid_cache_folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("grids")
+
+
+@pytest.fixture
+def grid_cache(grid_cache_folder, monkeypatch):
+    """Shares the converted built-in cases, which spares most kernels the import of pandapower."""
+    monkeypatch.setenv(VARIABLE, str(grid_cache_folder))
+
+
 @pytest.fixture(scope="session")
 def case():
-    """Loads a built-in case once."""
-    return cache(fdloc.load_grid)
+    """Loads a built-in case once, through pandapower."""
+
+    @cache
+    def case(name):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.delenv(VARIABLE, raising=False)
+            return fdloc.load_grid(name)
+
+    return case
 
 
 @pytest.fixture(scope="session")
@@ -34,6 +61,14 @@ def wecc240(shared):
 @pytest.fixture(scope="session")
 def andes():
     return pytest.importorskip("andes", reason="ANDES, an optional extra, is not installed")
+
+
+@pytest.fixture(scope="session")
+def system(andes):
+    """ANDES's IEEE 39-bus system, linearised."""
+    from fdloc_bank.system import load_system
+
+    return load_system("ieee39")
 
 
 @pytest.fixture

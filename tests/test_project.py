@@ -58,7 +58,7 @@ def test_the_papers_functions_load_nothing_of_our_additions():
     assert not [
         name
         for name in loaded
-        if name.startswith(("fdloc.locator", "fdloc.recording", "fdloc.bank"))
+        if name.startswith(("fdloc_field", "fdloc_bank", "fdloc.locator", "fdloc.recording"))
     ]
 
 

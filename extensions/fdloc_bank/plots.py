@@ -81,7 +81,8 @@ def resonance(table: pd.DataFrame, modes_hz: Iterable[float] = ()) -> Plot:
             band = {"transform": ax.get_xaxis_transform(), "color": "#e4e4e4", "lw": 0}
             ax.fill_between(x, 0, 1, other > own, label="Misleading", **band)
             ticks = {"transform": ax.get_xaxis_transform(), "ms": 4, "clip_on": False}
-            ax.plot(marks_hz, np.ones(len(marks_hz)), "kv", label="Natural mode", **ticks)
+            if marks_hz:  # an empty line outside the axes would upset the layout
+                ax.plot(marks_hz, np.ones(len(marks_hz)), "kv", label="Natural mode", **ticks)
             ax.set_ylabel(label)
         axes[1].set_xlabel("Forcing frequency (Hz)")
         legend_above(figure, axes[0], 2)

@@ -65,7 +65,10 @@ class Prior(prior.Prior):
     """Today's constants, which can be set and read by their former names too."""
 
     def __init__(self, **constants: Any) -> None:
-        super().__init__(**{_CONSTANTS.get(name, name): constants[name] for name in constants})
+        for former, current in _CONSTANTS.items():
+            if former in constants:
+                constants[current] = constants.pop(former)
+        super().__init__(**constants)
 
     def __getattr__(self, name: str) -> Any:
         if name not in _CONSTANTS:

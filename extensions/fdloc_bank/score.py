@@ -58,7 +58,7 @@ def _row(
     return row
 
 
-def _rows(event: Event, condition: str, strength: float, compare: bool = True) -> list[Row]:
+def score_event(event: Event, condition: str, strength: float, compare: bool = True) -> list[Row]:
     """The event under one condition: ours, and with ``compare`` its rivals and ablations."""
     name = event.system.name
     sources = event.sources
@@ -98,7 +98,7 @@ def _linear(grid: str, kind: str, seeds: range) -> list[Row]:
         conditions = [*SETTINGS, *(f for at, f in enumerate(FAULTS) if (at + seed) % 3)]
         strength = event.strength()
         for condition in conditions if event.sources else ["30% of buses"]:
-            rows += _rows(event, condition, strength, compare=bool(event.sources))
+            rows += score_event(event, condition, strength, compare=bool(event.sources))
     return rows
 
 
@@ -108,8 +108,8 @@ def _nonlinear(grid: str, kind: str, seed: int) -> list[Row]:
     outputs = event.system.simulate_nonlinear(event.inputs)
     linear = np.diff(event.outputs, axis=0)
     full = np.diff(outputs, axis=0)
-    (row,) = _rows(replace(event, outputs=outputs), "all buses", strength, compare=False)
-    row["linear_right"] = _rows(event, "all buses", strength, compare=False)[0]["right"]
+    (row,) = score_event(replace(event, outputs=outputs), "all buses", strength, compare=False)
+    row["linear_right"] = score_event(event, "all buses", strength, compare=False)[0]["right"]
     return [row | {"difference": np.linalg.norm(linear - full) / np.linalg.norm(full)}]
 
 

@@ -7,6 +7,7 @@ import fdloc
 from fdloc.cli import main
 from fdloc.files import ROOT
 
+pytestmark = pytest.mark.usefixtures("grid_cache")
 EXAMPLE = ROOT / "data" / "example_event.csv"
 
 

@@ -8,6 +8,8 @@ from fdloc import InputError
 from fdloc.compendium import parameters
 from fdloc.compendium.execute import NOTEBOOKS, read_notebook
 
+pytestmark = pytest.mark.usefixtures("grid_cache")
+
 DECLARED = parameters.declared("""
 flag: bool = True
 size: float = 0.5

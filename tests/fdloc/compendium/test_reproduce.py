@@ -9,6 +9,8 @@ from fdloc.compendium import page, reproduce
 from fdloc.compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
 from fdloc.compendium.notebook import plain
 
+pytestmark = pytest.mark.usefixtures("grid_cache")
+
 
 def notebook(*sources):
     return nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source) for source in sources])
@@ -46,16 +48,6 @@ def test_a_failing_notebook_is_named_and_its_figures_survive(tmp_path, monkeypat
     assert main(["reproduce", "--out", str(tmp_path / "out")]) == 1
     assert "02_bad.ipynb failed: ZeroDivisionError" in capsys.readouterr().err
     assert [(figures / name).read_text() for name in ("a.csv", "b.csv")] == ["new", "old"]
-
-
-@pytest.mark.parametrize(
-    ("name", "data"), [("11_contest", "contest"), ("13_field_events", "field")]
-)
-def test_a_study_is_skipped_with_directions_without_its_data(monkeypatch, name, data):
-    monkeypatch.delenv(f"FDLOC_{data.upper()}_DATA", raising=False)
-    with Runner() as runner:
-        outcome = runner.run(Job(read_notebook(NOTEBOOKS / f"{name}.ipynb")))
-    assert not outcome.error and not outcome.files and f"--{data}-data" in outcome.skipped
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,11 +11,13 @@ import psutil
 import pytest
 from scipy.stats import binomtest
 
-from fdloc import InputError
+from fdloc import InputError, compat, files
 from fdloc.cli import main
-from fdloc.compendium.sweep_file import read_sweep
+from fdloc.compendium.sweep_file import code_digest, read_sweep
 from fdloc.files import ROOT
 from fdloc.plots.sweep import heat_map
+
+pytestmark = pytest.mark.usefixtures("grid_cache")
 
 BODY = """
 import os, time
@@ -93,6 +96,33 @@ def test_points_are_renamed_when_the_notebook_or_the_code_changes(sweep, tmp_pat
     assert names[0] == names[1] and len(set(names)) == 3
 
 
+@pytest.mark.parametrize(
+    ("name", "counts"),
+    [
+        ("fdloc/paper/tls.py", True),
+        ("fdloc_field/recording/spellings.toml", True),
+        ("fdloc_bank/any_new_table.json", True),
+        ("data/machines/case14.csv", True),
+        ("data/example_event.csv", True),
+        ("data/sweeps/noise.yaml", False),
+        ("fdloc/__pycache__/cli.cpython-311.pyc", False),
+        ("fdloc/bundled/figures/figure3.csv", False),
+    ],
+)
+def test_the_files_that_a_points_name_depends_on(tmp_path, monkeypatch, name, counts):
+    for folder in (ROOT / "data", files.PACKAGE, *compat.extension_folders()):
+        shutil.copytree(folder, tmp_path / folder.name)
+    installed = code_digest.__wrapped__()
+    monkeypatch.setattr(files, "ROOT", tmp_path)
+    monkeypatch.setattr(files, "PACKAGE", tmp_path / "fdloc")
+    monkeypatch.setattr(
+        compat, "extension_folders", lambda: [tmp_path / name for name in compat.EXTENSIONS]
+    )
+    assert code_digest.__wrapped__() == installed, "where the files are does not count"
+    files.write(tmp_path / name, "changed")
+    assert (code_digest.__wrapped__() != installed) == counts
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_an_interrupted_sweep_leaves_no_kernel_and_resumes(sweep, tmp_path, name):
@@ -111,6 +141,7 @@ def test_an_interrupted_sweep_leaves_no_kernel_and_resumes(sweep, tmp_path, name
     assert sorted(float(x) for x, _ in runs(tmp_path)) == [1, 2, 2, 3]
 
 
+@pytest.mark.dask
 def test_a_cluster_that_loses_a_worker_gives_the_local_result(sweep, tmp_path):
     distributed = pytest.importorskip(
         "distributed", reason="Dask, an optional extra, is not installed"

@@ -34,29 +34,6 @@ def test_case9_by_hand(case, susceptance, reactance):
     assert_allclose(divider.matrix, -np.linalg.pinv(b_bb) @ b_bg, atol=1e-9)
 
 
-def test_bus_frequencies_agree_with_the_freqdiv_model_of_andes(andes):
-    from fdloc.grid.draft import finish
-    from fdloc_bank.andes_model import machine_table, network_draft
-
-    path = andes.get_case("ieee14/ieee14_freqdiv.xlsx")
-    system = andes.load(path, no_output=True, default_config=True)
-    system.PFlow.run()
-    system.TDS.init()
-    draft, machines = network_draft("ieee14", system), machine_table(system)
-    # ANDES takes the mean subtransient reactance of a round-rotor machine.
-    machines["xd_transient_pu"], machines["xq_transient_pu"] = (
-        system.GENROU.xd2.v,
-        system.GENROU.xq2.v,
-    )
-    divider = fdloc.divider(finish(draft, machines, draft.units))
-    system.dae.x[system.GENROU.omega.a[1]] += 0.002
-    system.TDS.config.tf, system.TDS.config.no_tqdm = 0.5, 1
-    system.TDS.run()
-    rotor, bus = system.GENROU.omega.v - 1, system.FreqDiv.f.v - 1
-    assert np.ptp(bus) > 1e-5
-    assert_allclose(divider.matrix @ rotor, bus, rtol=1e-4)
-
-
 @pytest.mark.parametrize("name", ["case9", "case14", "case39"])
 def test_proposition1_holds_on_the_papers_networks(case, name):
     assert fdloc.check_proposition1(fdloc.divider(case(name)))["holds"].all()

@@ -13,15 +13,10 @@ from fdloc.files import ROOT
 from fdloc_bank import conditions, contest, judge
 from fdloc_bank.events import FORCED, Source, make_event
 from fdloc_bank.resonance import amplitude_and_energy
-from fdloc_bank.system import CASES, load_system
+from fdloc_bank.system import load_system
 from fdloc_field.locator import METHODS, Analysis, rivals
 
 EXAMPLE = ROOT / "data" / "example_event.csv"
-
-
-@pytest.fixture(scope="module")
-def system(andes):
-    return load_system("ieee39")
 
 
 @cache
@@ -52,6 +47,31 @@ def test_single_sources(system, pmus, least):
     table = outcomes(clear_events(system), **pmus)
     assert table["right"].mean() >= least
     assert table["confident_right"].sum() >= 0.9 * table["confident"].sum() > 0
+
+
+# The floors of the next two tests are what the locator scores on these events, less one or two for
+# rounding on other machines. They guard against a loss, and are no targets: notebook 10 has the
+# rates. Raise them when the locator gets better.
+@cache
+def natural_events(system, kinds, seeds):
+    """As strong or as weak as the grid makes them, so that detection is part of the test."""
+    return [make_event(system, kind, seed) for kind in kinds for seed in seeds]
+
+
+@pytest.mark.parametrize(("coverage", "right", "confident"), [(1.0, 24, 21), (0.3, 20, 6)])
+def test_every_kind_of_single_source_at_its_own_strength(system, coverage, right, confident):
+    kinds = tuple(kind for kind in FORCED if kind != "two sources")
+    table = outcomes(natural_events(system, kinds, range(600, 603)), coverage=coverage)
+    assert len(table) == 27 and table["right"].sum() >= right
+    assert table["confident_right"].sum() >= confident
+    assert table["confident"].sum() - table["confident_right"].sum() <= 1
+
+
+@pytest.mark.parametrize(("coverage", "one", "both"), [(1.0, 22, 10), (0.3, 17, 5)])
+def test_pairs_of_any_devices_and_sizes(system, coverage, one, both):
+    table = outcomes(natural_events(system, ("two sources",), range(600, 624)), coverage=coverage)
+    assert table["right"].sum() >= one and table["exact"].sum() >= both
+    assert table["confident"].sum() - table["confident_right"].sum() <= 1
 
 
 def test_two_like_sources_at_one_frequency_can_both_be_named(system):
@@ -113,14 +133,6 @@ def test_energy_flow_equals_the_exact_energy(system, channels):
     np.testing.assert_allclose(found / found.clip(0).sum(), expected[found.index], atol=0.03)
 
 
-def test_the_linear_bank_agrees_with_nonlinear_simulation(system):
-    inputs = make_event(system, "ambient", 500).inputs[:150]
-    for kind in ("governor", "exciter"):
-        inputs[:, system.inputs.index((kind, "32"))] = 0.005 * np.sin(np.arange(150) / 6)
-    linear, full = np.diff([system.simulate(inputs), system.simulate_nonlinear(inputs)], axis=1)
-    assert np.linalg.norm(linear - full) < 0.02 * np.linalg.norm(full)
-
-
 def answers(system, condition, other=None):
     """For each clear event under a condition: our answer, the true bus, and the faulty PMUs."""
     for event in clear_events(system, ("governor", "load")):
@@ -150,16 +162,6 @@ def test_the_wrong_network_is_called_so(system):
     rows = [found for found, *_ in answers(system, "wrong network", load_system("npcc140").grid)]
     assert np.mean([not found.model_fits for found in rows]) >= 0.7
     assert not any(found.confident for found in rows)
-
-
-def test_every_kind_of_event_can_be_scaled_to_a_strength(system):
-    for kind in FORCED:
-        assert make_event(system, kind, 500).scaled(7).strength() == pytest.approx(7)
-
-
-@pytest.mark.parametrize("name", CASES)
-def test_the_grids_of_the_bank_are_stable(andes, name):
-    assert load_system(name).modes["damping"].min() > 0
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -14,14 +14,13 @@ from fdloc.files import ROOT
 from fdloc_field.locator import rivals
 from fdloc_field.locator.bayes.model import NO_CHANNELS, build_model, conjugates, plant_energy
 from fdloc_field.locator.bayes.prior import Prior
-from fdloc_field.locator.placement import at_measured_angles
+from fdloc_field.locator.operating_point import at_measured_angles
 from fdloc_field.networks.regulators import regulator_response
 
 
-def test_network_rows_are_the_derivative_of_power_over_voltage_squared(case, monkeypatch):
-    monkeypatch.setattr("fdloc_field.locator.bayes.network.WIDEST_ANGLE_RAD", 1e4)
+def test_network_rows_are_the_derivative_of_power_over_voltage_squared(case):
     grid, x = case("case14"), np.random.default_rng(0).normal(size=28)
-    model = build_model(grid, NO_CHANNELS, 3j, 60, Prior())
+    model = build_model(grid, NO_CHANNELS, 3j, 60, Prior(widest_angle_rad=1e4))
 
     def power(step):
         voltage = grid.voltage() * np.exp(step * (1j * x[:14] + x[14:]))

@@ -1,4 +1,7 @@
-"""Equations 7 to 13 of notebook 09 with dense matrices, against the package's fast version."""
+"""Equations 7 to 13 of notebook 09 with dense matrices, against the package's fast version.
+
+The error terms are the package's here; test_errors.py checks those.
+"""
 
 import numpy as np
 import pytest
@@ -28,7 +31,7 @@ class Dense:
         controls = np.hstack([e, 1j * e])
         self.of_errors = stack(self.g @ np.hstack([done.errors.columns.toarray(), controls]))
         ambient = task.noise.shapes @ task.noise.shapes.conj().T + np.diag(task.noise.floor)
-        delays = stack(-1j * grid_model.s.imag * PRIOR.delay_s * task.y[:, None] * task.of_pmu.T)
+        delays = stack(-1j * grid_model.s.imag * PRIOR.delay_sd_s * task.y[:, None] * task.of_pmu.T)
         self.sigma = (
             self.of_errors @ self.of_errors.T + covariance.as_real(ambient) + delays @ delays.T
         )
@@ -46,13 +49,13 @@ class Dense:
         rows, weights = self.task.sources.rows[source], self.task.sources.weights[source]
         u = np.zeros((len(self.c), 4), complex)
         u[rows[0], :2], u[rows[1], 2:] = np.outer(weights, [1, 1j])
-        return u * PRIOR.strength / np.linalg.norm(self.c[rows] * weights)
+        return u * PRIOR.source_strength_sd / np.linalg.norm(self.c[rows] * weights)
 
     def log_posterior(self, members):
         """Of a set of sources, with the factor S of the last."""
         y, sources = stack(self.task.y), self.task.sources
         f = stack(self.g @ np.hstack([self.inputs(member) for member in members]))
-        sigma_c, floor = self.sigma + f @ f.T, PRIOR.slack * len(y)
+        sigma_c, floor = self.sigma + f @ f.T, PRIOR.variance_floor * len(y)
         weighted = np.linalg.solve(sigma_c, y)
         total = np.log(sources.chance[members]).sum()
         total -= (np.linalg.slogdet(sigma_c)[1] - np.linalg.slogdet(self.sigma)[1]) / 2
@@ -63,11 +66,11 @@ class Dense:
         )
 
         with_data = self.by_error @ self.of_errors.T
-        variance = (1 + PRIOR.leeway**2) * (self.by_error**2).sum(axis=1)
+        variance = (1 + PRIOR.energy_tolerance**2) * (self.by_error**2).sum(axis=1)
         left = variance - np.diag(with_data @ np.linalg.solve(self.sigma, with_data.T))
         mean, plants = self.mean + with_data @ weighted, np.arange(len(variance))
-        ratio = (PRIOR.rogue + ndtr(-mean / left**0.5)) / (
-            PRIOR.rogue + ndtr(-self.mean / variance**0.5)
+        ratio = (PRIOR.negative_damping_probability + ndtr(-mean / left**0.5)) / (
+            PRIOR.negative_damping_probability + ndtr(-self.mean / variance**0.5)
         )
         total += np.log(ratio[~np.isin(plants, sources.plant[members])]).sum()
 
@@ -80,9 +83,12 @@ class Dense:
         shared = f[:, -4:] @ slope + with_data[own].sum(axis=0)
         spread = slope @ slope + variance[own].sum() - shared @ np.linalg.solve(sigma_c, shared)
         total += np.log(
-            PRIOR.absorbing + ndtr((slope @ amplitudes + mean[own].sum()) / spread**0.5)
+            PRIOR.absorbing_source_probability
+            + ndtr((slope @ amplitudes + mean[own].sum()) / spread**0.5)
         )
-        return total - 3 * np.log1p((PRIOR.weakest / abs(self.c * (u @ amplitudes)).sum()) ** 2)
+        return total - 3 * np.log1p(
+            (PRIOR.least_strength / abs(self.c * (u @ amplitudes)).sum()) ** 2
+        )
 
 
 @pytest.fixture(scope="module")

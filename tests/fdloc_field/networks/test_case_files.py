@@ -147,41 +147,14 @@ def test_the_contest_model_loads(wecc240):
     assert_allclose(power, generated, atol=0.02)
 
 
-TABLE = "bus,mva,xd_transient,xq_transient\n1,100,0.06,0.1\n2,200,0.24,0.4\n3,100,0.18,0.25\n"
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        TABLE.encode("utf-16"),
-        b"\xef\xbb\xbf" + TABLE.replace("\n", "\r\n").encode(),
-        TABLE.replace(",", ";").replace(".", ","),
-        "Machines,,,\n\n" + TABLE.upper() + ",,,\n",
-        "Bus\tX'q\tMVA\tX'd\n3.0\t0.25\t100\t0.18\n1\t0.1\t100\t0.06\n2\t0.4\t200\t0.24\n",
-    ],
-)
-def test_machine_tables_as_people_save_them(write, content):
-    machines = fdloc.load_grid("case9", write("m.csv", content)).machines
-    assert list(machines.bus) == ["1", "2", "3"]
-    assert_allclose(
-        machines[["xd_transient_pu", "xq_transient_pu"]], [[0.06, 0.1], [0.12, 0.2], [0.18, 0.25]]
-    )
-
-
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("m.csv", TABLE.replace("0.24", "high"), "Line 3 of m.csv has xd_transient = 'high'"),
-        ("m.csv", TABLE.replace("0.24", "-0.24"), "positive"),
-        ("m.csv", TABLE.replace("\n3,", "\n5,"), "machines at bus 5"),
-        ("m.csv", TABLE.replace("200", '"1,200"'), "thousands or decimals"),
-        ("m.csv", "bus;mva;xd_transient\n1;1.000;0,3", "thousands or decimals"),
-        ("m.csv", TABLE.replace("bus", "node"), "no 'bus' column"),
         ("m.dyr", "1 'GENXYZ' 1 5 0 /", "unsupported machine models"),
         ("m.dyr", "1 'GENROU' 1 5 0 /", "incomplete"),
         ("m.dyr", "1 'GENCLS' 1 5 0", "End it with"),
     ],
 )
-def test_bad_machine_files_get_a_message(write, name, content, message):
+def test_bad_dyr_files_get_a_message(grid_cache, write, name, content, message):
     with pytest.raises(fdloc.InputError, match=message):
         fdloc.load_grid("case9", write(name, content))

@@ -1,8 +1,9 @@
 """Every constant of the Bayesian fit, with its unit, its meaning and the reason for its value.
 
-The values are engineering judgements and not measurements. Some were adjusted on the development
-grids of the bank, and some with the contest's cases in view. Equation numbers in this package are
-those of notebooks/09_resonance_and_energy.ipynb, which shows this table.
+The values are engineering judgements and not measurements, so a reason says why a value is
+plausible, and does not derive it. Some were adjusted on the development grids of the bank, and some
+with the contest's cases in view. Equation numbers in this package are those of
+notebooks/09_resonance_and_energy.ipynb, which shows this table.
 """
 
 from dataclasses import dataclass, field, fields
@@ -544,7 +545,7 @@ class Prior:
         3.0,
         "1",
         "Misfit above which the model is said not to fit.",
-        "Only 1 to 2% of the bank's events with the right network reach it.",
+        "Only 1 to 2% of the bank's events without a fault reach it.",
     )
     noticed_delay_s: float = _constant(
         0.005,

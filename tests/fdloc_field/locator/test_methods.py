@@ -1,0 +1,71 @@
+"""One record is all that a method needs."""
+
+import json
+
+import pandas as pd
+import pytest
+
+import fdloc
+from fdloc.cli import main
+from fdloc.files import ROOT
+from fdloc_bank import judge, score
+from fdloc_bank.events import make_event
+from fdloc_field.locator import Analysis, methods
+from fdloc_field.locator.bayes.prior import Prior
+from fdloc_field.locator.verdict import from_scores
+
+EXAMPLE = ROOT / "data" / "example_event.csv"
+
+
+@pytest.fixture
+def new_method(monkeypatch):
+    def largest_voltage(seen):
+        phasors = seen.detection.main.phasors
+        magnitudes = phasors.select(phasors.of("magnitude"))
+        return from_scores(pd.Series(abs(magnitudes.values), magnitudes.channels["bus"]))
+
+    record = methods.Method(
+        "voltage", "Largest voltage", largest_voltage, methods.Needs.NOTHING, methods.pmu_buses
+    )
+    monkeypatch.setitem(methods.METHODS, record.name, record)
+
+
+def test_a_new_method_is_in_the_command_and_the_report(new_method, tmp_path, capsys):
+    arguments = ["locate", str(EXAMPLE), "--method", "voltage", "--json", "--report", str(tmp_path)]
+    assert main(arguments) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["method"] == "voltage" and result["oscillations"][0]["sources"]
+    assert "Method: Largest voltage." in (tmp_path / "report.html").read_text()
+
+
+def test_a_new_method_is_in_the_scores(new_method, system):
+    table = pd.DataFrame(score.score_event(make_event(system, "governor", 501), "all buses", 0.0))
+    assert table.set_index("method").at["voltage", "can_name"]
+    assert "Largest voltage" in list(judge.rates(table, ["method"])["method"])
+
+
+def test_a_stored_score_of_an_unknown_method_keeps_its_rows():
+    table = pd.DataFrame({"method": ["tls", "gone", "gone"], "right": [True, True, False]})
+    found = judge.rates(table, ["method"])
+    assert dict(zip(found["method"], found["rate"], strict=True)) == {"TLS": 1, "gone": 0.5}
+
+
+@pytest.mark.parametrize("name", methods.METHODS)
+def test_a_method_runs_without_a_network_if_its_record_says_so(name):
+    recording = fdloc.read_recording(EXAMPLE)  # it has no currents
+    if methods.METHODS[name].needs is methods.Needs.NOTHING:
+        assert fdloc.locate(recording, method=name).oscillations[0].sources
+    else:
+        with pytest.raises(fdloc.InputError, match=f"{name} needs .*network"):
+            fdloc.locate(recording, method=name)
+
+
+def test_an_analysis_changes_neither_its_grid_nor_itself(case):
+    grid = case("case39")
+    nodes = grid.nodes.copy()
+    analysis = Analysis(fdloc.read_recording(EXAMPLE), grid)
+    first = analysis.result()
+    assert analysis.result(prior=Prior(temperature=50.0)) != first
+    for name in methods.METHODS:
+        analysis.result(name)
+    assert analysis.result() == first and grid.nodes.equals(nodes)
