@@ -1,3 +1,4 @@
+import gc
 import re
 from functools import cache
 
@@ -9,6 +10,7 @@ import fdloc
 from fdloc.files import ROOT
 from fdloc.grid.cache import VARIABLE
 
+gc.set_threshold(50_000)  # as in our kernels
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 

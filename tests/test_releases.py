@@ -2,6 +2,7 @@
 
 import ast
 import copy
+import io
 import pickle
 import subprocess
 from dataclasses import replace
@@ -61,11 +62,21 @@ def code_cells(release, name):
     return [cell for cell in nbformat.reads(text, 4).cells if cell.cell_type == "code"]
 
 
+def quick_render(figure, file_format):
+    """Draws each figure once and coarsely. Other tests cover the real formats."""
+    buffer = io.BytesIO()
+    if file_format == "png":
+        figure.set_layout_engine("none")
+        figure.savefig(buffer, format="png", dpi=30)
+    return buffer.getvalue()
+
+
 @pytest.mark.parametrize(
     ("release", "name"), [(release, name) for release in RELEASES for name in RELEASES[release]]
 )
 def test_a_released_notebook_runs(release, name, tmp_path, monkeypatch):
     """Its cells run in this process, which saves a kernel's start and imports."""
+    monkeypatch.setattr("fdloc.compendium.notebook.render", quick_render)
     monkeypatch.chdir(tmp_path)
     for variable in ("FDLOC_CONTEST_DATA", "FDLOC_FIELD_DATA"):
         monkeypatch.delenv(variable, raising=False)

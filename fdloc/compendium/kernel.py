@@ -1,5 +1,6 @@
 """Start an IPython kernel that ends with its launcher. Run as a script: kernel.py PID ARGS."""
 
+import gc
 import os
 import sys
 import threading
@@ -18,6 +19,7 @@ if __name__ == "__main__":
     if os.name == "posix":
         threading.Thread(target=_watch, args=(launcher,), daemon=True).start()
     sys.modules["debugpy"] = None  # type: ignore[assignment]  # unused, and slow to import
+    gc.set_threshold(50_000)  # the default of 700 objects makes the large imports slower
 
     from ipykernel.kernelapp import launch_new_instance
 

@@ -1,6 +1,10 @@
+import pandas as pd
 import pytest
 
 from fdloc.compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
+from fdloc.files import ROOT
+from fdloc.plots.style import render
+from fdloc_bank import plots
 
 
 @pytest.mark.parametrize(
@@ -11,3 +15,9 @@ def test_a_study_is_skipped_with_directions_without_its_data(monkeypatch, name, 
     with Runner() as runner:
         outcome = runner.run(Job(read_notebook(NOTEBOOKS / f"{name}.ipynb")))
     assert not outcome.error and not outcome.files and f"--{data}-data" in outcome.skipped
+
+
+def test_the_resonance_figure_needs_no_modes():
+    """A collapsed layout would warn, and warnings are errors here."""
+    table = pd.read_csv(ROOT / "figures" / "resonance_sweep.csv")
+    assert render(plots.resonance(table).figure, "png").startswith(b"\x89PNG")

@@ -90,7 +90,8 @@ def describe(
     pmu_buses = set(main.signals.channels["bus"])
 
     def candidate(bus: str) -> Candidate:
-        name, area = grid.bus_table.loc[bus, ["name", "area"]] if grid else ("", "")
+        name = grid.bus_table.at[bus, "name"] if grid else ""
+        area = grid.bus_table.at[bus, "area"] if grid else ""
         score = round(float(verdict.scores.get(bus, 0.0)), 6)
         return Candidate(str(bus), score, name, area, bus in pmu_buses)
 

@@ -28,6 +28,15 @@ with open(log_dir + "#runs", "a") as file:
 time.sleep(pause_s)
 run.record(value=float(open(source).read()) / x, threads=os.environ["OMP_NUM_THREADS"])
 """
+#: The same without fdloc, whose import takes most of a kernel's time.
+BARE_BODY = """
+import json, os, time
+with open(log_dir + "#runs", "a") as file:
+    print(x, os.getpid(), file=file)
+time.sleep(pause_s)
+with open("toy.metrics.json", "w") as file:
+    json.dump({"value": float(open(source).read()) / x}, file)
+"""
 
 
 @pytest.fixture
@@ -39,12 +48,11 @@ def sweep(tmp_path, write, monkeypatch):
     )
     defaults += "log_dir: str = ''\noutput_dir: str = 'figures'"
     cells = [nbformat.v4.new_code_cell(defaults, metadata={"tags": ["parameters"]})]
-    nbformat.write(
-        nbformat.v4.new_notebook(cells=[*cells, nbformat.v4.new_code_cell(BODY)]), "toy.ipynb"
-    )
     write("input.txt", "12")
 
-    def sweep(values, pause_s=0):
+    def sweep(values, pause_s=0, body=BODY):
+        notebook = nbformat.v4.new_notebook(cells=[*cells, nbformat.v4.new_code_cell(body)])
+        nbformat.write(notebook, "toy.ipynb")
         fixed = {"source": "input.txt", "log_dir": str(tmp_path / "log"), "pause_s": pause_s}
         write(
             "s.yaml",
@@ -126,7 +134,7 @@ def test_the_files_that_a_points_name_depends_on(tmp_path, monkeypatch, name, co
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_an_interrupted_sweep_leaves_no_kernel_and_resumes(sweep, tmp_path, name):
-    arguments = sweep([1, 2, 3], pause_s=1.5)
+    arguments = sweep([1, 2, 3], pause_s=1.5, body=BARE_BODY)
     process = subprocess.Popen(
         [sys.executable, "-m", "fdloc", *arguments, "--workers", "1"],
         stderr=subprocess.PIPE,
@@ -146,7 +154,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(sweep, tmp_path):
     distributed = pytest.importorskip(
         "distributed", reason="Dask, an optional extra, is not installed"
     )
-    arguments, workers = sweep([1, 2, 3, 4], pause_s=0.5), []
+    arguments, workers = sweep([1, 2, 3, 4], pause_s=0.5, body=BARE_BODY), []
     options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(**options) as cluster:
         address = cluster.scheduler_address

@@ -28,6 +28,9 @@ def measured_flows(oscillations: list[Phasors], base_mva: float | None) -> Measu
     tables = []
     notes = []
     for phasors in oscillations:
+        if not phasors.of("p").any():
+            tables.append(pd.DataFrame())
+            continue
         lines, assumed = measured_lines(phasors, base_mva)
         tables.append(lines)
         notes += assumed
@@ -38,5 +41,5 @@ def measured_flows(oscillations: list[Phasors], base_mva: float | None) -> Measu
         key=lambda lines: np.hypot(abs(lines["p"]), abs(lines["q"])).max(),
     )
     polarities, assumed = polarity.check(strongest)
-    corrected = [polarity.corrected(lines, polarities) for lines in tables]
+    corrected = [polarity.corrected(lines, polarities) if len(lines) else lines for lines in tables]
     return MeasuredFlows(corrected, notes + assumed)
