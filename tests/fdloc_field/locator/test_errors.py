@@ -386,6 +386,7 @@ def test_each_part_of_the_covariance_against_draws(base, x, monkeypatch, part, d
         delay_sd_s=only("delays", PRIOR.delay_sd_s),
         aligned_delay_sd_s=only("delays", PRIOR.aligned_delay_sd_s),
     )
-    lower = fit.one_pass(replace(task, noise=quiet), fit.State(x, np.zeros(4)), prior).data.lower
+    *_, data = fit.error_model(replace(task, noise=quiet), fit.State(x, np.zeros(4)), prior)
+    lower = data.lower
     scale = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
     assert_allclose(lower @ lower.T / scale, expected / scale, atol=0.03)

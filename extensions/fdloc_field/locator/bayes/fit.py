@@ -122,12 +122,21 @@ def posterior_mean(
     )
 
 
-def one_pass(problem: Problem, state: State, prior: Prior) -> Pass:
-    """The posterior, linearised about this state."""
+def error_model(
+    problem: Problem, state: State, prior: Prior
+) -> tuple[Errors, np.ndarray, Gaussian]:
+    """Equations 8 and 9, linearised about this state: the errors of the grid's equations, their
+    `parameter_effects`, and the data with the covariance that all errors give them."""
     errors = errors_at(problem.model, state.x, prior)
     errors = replace(errors, variance=errors.variance + problem.noise.loads)
     effects = parameter_effects(problem, errors)
     data = gaussian(problem, errors, effects, state.delays_s, state.explained, prior)
+    return errors, effects, data
+
+
+def one_pass(problem: Problem, state: State, prior: Prior) -> Pass:
+    """The posterior, linearised about this state."""
+    errors, effects, data = error_model(problem, state, prior)
     whitened = whiten(problem, data, energies_at(problem, state.x, errors, effects, prior), prior)
     search = StepwiseSearch(whitened, problem.sources.node, prior)
     members, source_gain = search.best_set()
