@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from fdloc.errors import InputError, listing, require_choice
 from fdloc.grid import Grid
@@ -63,22 +63,26 @@ class Divider:
         """B_BUS + B_GG."""
         return self.b_bus + self.b_gg
 
+    def factorised(self) -> SuperLU:
+        """The sparse LU of B_BB, with the identity in its place in an island without a machine."""
+        driven = self.grid.driven().astype(float)
+        keep = sparse.diags_array(driven)
+        regular = keep @ self.b_bb @ keep + sparse.diags_array(1 - driven)
+        try:
+            return splu(regular.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        except RuntimeError:
+            raise InputError(
+                f"B_BB of {self.grid.name} is singular. Look for a bus whose only branches have "
+                "no reactance, or whose reactances cancel."
+            ) from None
+
     @cached_property
     def matrix(self) -> np.ndarray:
         """-pinv(B_BB) B_BG, buses x machines, so that ``bus = matrix @ rotor``.
 
         One sparse LU gives it. In an island without a machine B_BG is zero, and so is this.
         """
-        driven = self.grid.driven().astype(float)
-        keep = sparse.diags_array(driven)
-        regular = keep @ self.b_bb @ keep + sparse.diags_array(1 - driven)
-        try:
-            factors = splu(regular.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
-        except RuntimeError:
-            raise InputError(
-                f"B_BB of {self.grid.name} is singular. Look for a bus whose only branches have "
-                "no reactance, or whose reactances cancel."
-            ) from None
+        factors = self.factorised()
         rows = self.grid.bus_table["node"].to_numpy()
         matrix = np.empty((len(rows), len(self.machines)), order="F")
         for start in range(0, len(self.machines), 16):  # blocks that stay in the cache
