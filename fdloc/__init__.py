@@ -3,7 +3,7 @@
 This package holds what the paper's notebooks need, and nothing else:
 
     paper/                  the divider, Proposition 1 and TLS; the paper's experiment and claims
-    pooling, structured     our estimators for that experiment
+    structured/             our estimator for that experiment, `find_sources`
     grid/                   the Grid, from a pandapower network and a machine table
     plots/                  the paper's figures, and those of sweeps
     compendium/, cli        running, rendering and sweeping notebooks
@@ -23,6 +23,7 @@ from fdloc.grid import load_grid
 from fdloc.paper.divider import divider
 from fdloc.paper.proposition import check_proposition1
 from fdloc.paper.tls import tls
+from fdloc.structured import find_sources
 
 if TYPE_CHECKING:  # for editors and type checkers; this never runs
     from fdloc_field.locator import locate
@@ -32,6 +33,7 @@ __all__ = [
     "InputError",
     "check_proposition1",
     "divider",
+    "find_sources",
     "load_grid",
     "locate",
     "read_recording",
@@ -43,7 +45,7 @@ compat.keep_former_paths()
 def __getattr__(name: str) -> Any:
     if name in __all__:
         return compat.load(name)
-    if name in ("structured", "locator", "recording"):
+    if name in ("pooling", "locator", "recording"):
         return import_module(f"fdloc.{name}")
     raise AttributeError(f"module 'fdloc' has no attribute {name!r}")
 

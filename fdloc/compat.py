@@ -36,6 +36,7 @@ FORMER_PATHS = {
     "fdloc.locator.signals": "fdloc_field.signals",
     "fdloc.plots.event": "fdloc_field.plots",
     "fdloc.plots.studies": "fdloc_bank.plots",
+    "fdloc.pooling": "fdloc_bank.pooling",
     "fdloc.recording": "fdloc_field.recording",
 }
 _READERS = "case from_matpower from_psse matlab pandapower_json psse_records psse_transformers"

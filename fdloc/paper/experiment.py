@@ -26,6 +26,7 @@ class Errors:
         spread: whether those two numbers are a "variance" or a standard deviation ("sd").
         error_kind: "additive", in pu, or "relative" to the susceptance.
         machine_error: whether each machine's 1/x gets the parameter error too.
+        noise_colour: the correlation of one sample's noise with the next one's; 0 is white.
     """
 
     noise: float = 0.0
@@ -33,6 +34,7 @@ class Errors:
     spread: str = "sd"
     error_kind: str = "additive"
     machine_error: bool = False
+    noise_colour: float = 0.0
 
     def __post_init__(self) -> None:
         require_choice("spread", self.spread, ("sd", "variance"))
@@ -62,6 +64,16 @@ class Estimate:
 Estimator = Callable[[Divider, np.ndarray, float], Estimate]
 
 
+def coloured(white: np.ndarray, colour: float) -> np.ndarray:
+    """AR(1) noise of the same variance (samples x PMUs): n[t] = c n[t-1] + sqrt(1 - c^2) e[t]."""
+    if not -1 < colour < 1:
+        raise InputError(f"noise_colour is {colour}. Make it a correlation between -1 and 1.")
+    noise = white.copy()
+    for t in range(1, len(noise)) if colour else ():
+        noise[t] = colour * noise[t - 1] + (1 - colour**2) ** 0.5 * white[t]
+    return noise
+
+
 def strength(rotor: np.ndarray, rate_hz: float) -> np.ndarray:
     """Root mean square of each waveform after a running median over a third of a second.
 
@@ -71,11 +83,12 @@ def strength(rotor: np.ndarray, rate_hz: float) -> np.ndarray:
     return np.array([np.mean(median_filter(row, size) ** 2) ** 0.5 for row in rotor])
 
 
-def by_tls(divider: Divider, samples: np.ndarray, rate_hz: float) -> Estimate:
-    """The paper's estimator, with our `rule`."""
-    rotor, nongeneric = fit_tls(divider.matrix, samples)
-    is_source = name_sources(rotor, floor=floor_of_fit(divider.matrix, samples))
-    return Estimate(rotor, is_source, int(nongeneric.sum()))
+def by_tls(divider: Divider, samples: np.ndarray, rate_hz: float, scale: float = 1.0) -> Estimate:
+    """The paper's estimator, with our `rule`. Another ``scale`` gives scaled TLS, which takes the
+    entries of D to err ``scale`` times as much as the samples; towards 0 it is least squares."""
+    rotor, nongeneric = fit_tls(divider.matrix, scale * samples)
+    is_source = name_sources(rotor / scale, floor=floor_of_fit(divider.matrix, samples))
+    return Estimate(rotor / scale, is_source, int(nongeneric.sum()))
 
 
 def by_least_squares(divider: Divider, samples: np.ndarray, rate_hz: float) -> Estimate:
@@ -128,7 +141,7 @@ class Experiment:
         branch, machine = draw(model.grid.series_admittance().imag), draw(model.machine_b)
         actual = model.perturbed(branch, machine * errors.machine_error)
         clean = self.rotor.to_numpy() @ actual.matrix.T
-        noise = rng.normal(0, errors.sd(errors.noise), clean.shape)
+        noise = coloured(rng.normal(0, errors.sd(errors.noise), clean.shape), errors.noise_colour)
         return pd.DataFrame(clean + noise, self.rotor.index, model.buses)
 
     def trials(

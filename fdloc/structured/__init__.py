@@ -1,112 +1,106 @@
-"""Ours, not the paper's: a sparse estimator that works on equation 2 directly.
+"""Ours, not the paper's: several sources and their waveforms, from the paper's equation 2.
 
-Per-sample TLS lets every entry of the divider err anew at each sample. In equation 2 the errors
-sit on branches and reactances, they are the same throughout the record, and few rotors move.
-
-1. With k sources the record has rank k. Its leading singular vectors, over the frequencies that
-   carry a signal, are bus patterns u in which the noise has averaged out.
-2. For each pattern, equation 2 reads B_BB u + B_BG w = -sum_l d_l a_l (a_l' u) - B_BB e, where a_l
-   is the incidence vector of branch or machine l, and its error d_l is shared by all patterns.
-   So the residual is Gaussian, and its covariance is known but for the size of the errors.
-3. The likeliest set of moving rotors, penalised for each member, is found by a stepwise search.
-   The size of the errors, and whether they are additive or relative, is chosen with it.
-
-No inverse of B_BB is formed.
+TLS lets every entry of the divider err anew at each sample. In equation 2 the errors sit on the
+branches and reactances, they last the whole record, and few rotors move. Notebook 07 derives the
+three steps: `patterns`, `likelihood` and `search`. They need only sparse solves with B_BB.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import linalg
+import pandas as pd
 
+from fdloc.errors import InputError, listing
 from fdloc.paper.divider import Divider
 from fdloc.paper.experiment import Estimate
-from fdloc.pooling import pooled
+from fdloc.structured import search
+from fdloc.structured.likelihood import MOST_CANDIDATES, PRIOR_SPREAD, Network, likelihood
+from fdloc.structured.patterns import Patterns, find_patterns
 
-ERROR_SIZES = np.geomspace(3, 1e-3, 12)
-MOST_EXTRA = 8  # sources beyond the rank: ones that share a waveform
-SPURIOUS_ODDS = 1e-3  # prior odds that a given machine is a source, times the number of machines
-
-
-@dataclass(frozen=True)
-class _Fit:
-    cost: float
-    sources: list[int]
-    weights: np.ndarray
+MOST_MISFIT = 0.3  # of a pattern's sum of squares, beyond its noise; errors of 30% give about 0.1
+CLEAR = 0.25  # a pattern with a smaller share of noise needs a source of its own
+ODDS = 20  # a set is ruled out when the best one is this many times as probable
 
 
-def by_structure(divider: Divider, samples: np.ndarray, rate_hz: float = 0.0) -> Estimate:
-    """Sources and their waveforms from bus frequencies (buses x samples), their number unknown."""
-    nodes, machines = divider.b_bb.shape[0], len(divider.machines)
-    rotor, is_source = np.zeros((machines, samples.shape[1])), np.zeros(machines, bool)
-    samples = _at_nodes(divider, samples)
-    patterns, waveforms, noise = pooled(samples, machines)
-    if not (rank := patterns.shape[1]):
-        return Estimate(rotor, is_source)
+@dataclass(frozen=True, kw_only=True)
+class Sources(Estimate):
+    """An `Estimate` that has more to say. Its arrays have a row for each of the divider's machines.
 
-    b_bb, incidence = divider.b_bb.toarray(), divider.grid.incidence().toarray()
-    links = np.vstack([incidence, np.eye(nodes)[divider.machine_nodes]])
-    susceptance = np.append(divider.grid.series_admittance().imag, divider.machine_b)
-    # What a unit error on each link adds to the stacked residuals. A moving rotor's own share of
-    # its link's error only rescales its waveform, and cannot be told from it.
-    effect = np.vstack([links.T * (links @ pattern) for pattern in patterns.T])
-    floor = np.kron(np.eye(rank), noise**2 * b_bb @ b_bb.T + 1e-12 * np.eye(nodes))
-    residual = -(b_bb @ patterns).T.ravel()
-    design = np.kron(np.eye(rank), divider.b_bg.toarray())
-    prior = np.mean(np.max(patterns**2, axis=0)) * 25  # rotors swing more than buses do
+    Attributes:
+        buses: those of the most probable set of sources.
+        rotor_sd: the standard deviation of each entry of ``rotor``, if that set is the true one.
+        sets: the probability of that set, and of each other one that the data do not rule out.
+    """
 
-    fits = []
-    for scale in (np.ones(len(links)), susceptance):  # additive, relative
-        spread, basis = linalg.eigh((effect * scale**2) @ effect.T, floor)
-        y, x, log_det = basis.T @ residual, basis.T @ design, np.linalg.slogdet(floor)[1]
-        for size in ERROR_SIZES:
-            variance = 1 + size**2 * np.maximum(spread, 0)
-            weighted = x.T / variance
-            constant = y @ (y / variance) + np.log(variance).sum() + log_det
-            fits.append(_search(weighted @ x, weighted @ y, constant, rank, prior))
-            if fits[-1].cost > min(fit.cost for fit in fits) + 100 and len(fits[-1].sources) > rank:
-                break  # smaller errors would only be made up for by ever more sources
-    best = min(fits, key=lambda fit: fit.cost)
-    is_source[best.sources] = True
-    rotor[best.sources] = best.weights.reshape(-1, rank) @ waveforms
-    return Estimate(rotor, is_source)
+    rotor_sd: np.ndarray
+    buses: tuple[str, ...] = ()
+    sets: dict[tuple[str, ...], float] = field(default_factory=lambda: {(): 1.0})
 
 
-def _at_nodes(divider: Divider, samples: np.ndarray) -> np.ndarray:
-    """Samples by node. An internal node's row of equation 1 gives its frequency."""
-    node_of, b_bb = divider.grid.bus_table["node"].to_numpy(), divider.b_bb
-    result = np.zeros((b_bb.shape[0], samples.shape[1]))
-    result[node_of] = samples
-    if len(inner := np.setdiff1d(np.arange(len(result)), node_of)):
-        result[inner] = linalg.lstsq(b_bb[inner][:, inner].toarray(), -b_bb[inner] @ result)[0]
-    return result
+def find_sources(divider: Divider, frequency: pd.DataFrame) -> Sources:
+    """The rotors that move, from frequency deviations (samples x bus) at any of the buses."""
+    nodes, samples = _checked(divider, frequency)
+    rotor, variance = np.zeros((2, len(divider.machines), samples.shape[1]))
+    is_source = np.zeros(len(rotor), bool)
+    patterns, pmu_sd = find_patterns(samples)
+    if len(patterns.values):
+        network = Network(divider, nodes, pmu_sd)
+        ridge, bus = network.ridge_fit(patterns.values, divider.b_bg)
+        # A pattern that no rotors could produce is noise, such as one PMU's glitch or offset.
+        misfit = np.var(patterns.values - bus[nodes].T, axis=1, mean=0)
+        keep = misfit < (patterns.noise_share + MOST_MISFIT) * np.mean(patterns.values**2, axis=1)
+        patterns = Patterns(*(column[keep] for column in patterns))
+    if not len(patterns.values):
+        return Sources(rotor, is_source, rotor_sd=variance)
+
+    prior = PRIOR_SPREAD * abs(ridge[:, keep]).max(axis=0)
+    sizes = np.linalg.norm(ridge[:, keep] / prior, axis=1)
+    candidates = np.sort(np.argsort(-sizes)[:MOST_CANDIDATES])
+    least = min(int(np.sum(patterns.noise_share < CLEAR)), len(candidates))
+    bus = bus[:, keep]
+    for is_last in (len(set(nodes)) == len(bus), True):
+        bus[nodes] = patterns.values.T
+        fit = likelihood(network, patterns, bus, candidates, prior)
+        sets = search.probable_sets(fit, least, len(rotor))
+        moving = candidates[sets[0][0]]
+        if is_last or not len(moving):
+            break
+        # Where there is no PMU, the sources that were found give a better u for a second pass.
+        bus = network.ridge_fit(patterns.values, divider.b_bg[:, moving])[1]
+
+    mean, covariance, machine_variance = search.amplitudes(fit, sets[0][0])
+    waveforms = prior[:, None] * patterns.waveforms
+    is_source[moving], rotor[moving] = True, mean @ waveforms
+    variance[moving] = ((covariance @ waveforms) * waveforms).sum(axis=1)
+    variance[moving] += ((mean * prior) ** 2 @ patterns.waveform_sd**2)[:, None]
+    variance += machine_variance * rotor**2  # an error in a source's own 1/x rescales its waveform
+    named = {
+        tuple(divider.machines[machine] for machine in candidates[members]): float(probability)
+        for members, probability in sets
+        if probability * ODDS >= sets[0][1]
+    }
+    return Sources(rotor, is_source, rotor_sd=variance**0.5, buses=next(iter(named)), sets=named)
 
 
-def _search(gram: np.ndarray, moment: np.ndarray, constant: float, rank: int, prior: float) -> _Fit:
-    """Add, drop or swap one source at a time, while -2 log posterior falls."""
-    machines = len(moment) // rank
-    columns = np.arange(len(moment)).reshape(rank, machines).T
-    gram = gram + np.eye(len(gram)) / prior
+def by_structure(divider: Divider, samples: np.ndarray, rate_hz: float = 0.0) -> Sources:
+    """`find_sources` for an array, buses x samples, with NaN in the rows of buses without a PMU."""
+    if np.ndim(samples) != 2 or len(samples) != len(divider.buses):
+        raise InputError(
+            f"The samples have the shape {np.shape(samples)}. Give a row for each of the "
+            f"{len(divider.buses)} buses and a column for each time."
+        )
+    return find_sources(divider, pd.DataFrame(np.asarray(samples).T, columns=divider.buses))
 
-    def best_of(sets: list[list[int]]) -> _Fit:
-        index = columns[np.array(sets)].reshape(len(sets), -1)
-        blocks = gram[index[:, :, None], index[:, None, :]]
-        weights = np.linalg.solve(blocks, moment[index][..., None])[..., 0]
-        cost = constant - (weights * moment[index]).sum(1) + np.linalg.slogdet(blocks * prior)[1]
-        cost += 2 * len(sets[0]) * np.log(machines / SPURIOUS_ODDS)
-        return _Fit(cost.min(), sets[cost.argmin()], weights[cost.argmin()])
 
-    best = best_of([[m] for m in range(machines)])
-    while True:
-        chosen, rest = best.sources, [m for m in range(machines) if m not in best.sources]
-        drops = [[m for m in chosen if m != gone] for gone in chosen]
-        moves = [[[*chosen, m] for m in rest], [[*kept, m] for kept in drops for m in rest], drops]
-        fits = [best_of(sets) for sets in moves if sets and sets[0]]
-        step = min(fits, key=lambda fit: fit.cost, default=best)
-        # Each pattern needs a source of its own, so a set smaller than the rank must grow.
-        if len(chosen) < rank:
-            best = fits[0]
-        elif step.cost < best.cost - 1e-6 and rank <= len(step.sources) <= rank + MOST_EXTRA:
-            best = step
-        else:
-            return best
+def _checked(divider: Divider, frequency: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The node of each PMU, and the samples (PMUs x times). An empty column is no PMU."""
+    if not isinstance(divider, Divider) or not isinstance(frequency, pd.DataFrame):
+        raise InputError("Give fdloc.divider(grid), and a DataFrame with a column for each PMU.")
+    frequency = frequency.dropna(axis=1, how="all")
+    if frequency.empty or any(dtype.kind not in "fiu" for dtype in frequency.dtypes):
+        raise InputError("The frequencies must be real numbers. Give at least one column of them.")
+    samples = frequency.to_numpy(float, na_value=np.nan).T
+    if gaps := list(frequency.columns[~np.isfinite(samples).all(axis=1)]):
+        raise InputError(f"There are gaps at bus {listing(gaps)}. Fill them, or leave the bus out.")
+    labels = [divider.grid.label(bus) for bus in frequency]
+    return divider.grid.bus_table["node"][labels].to_numpy(), samples
