@@ -23,6 +23,8 @@ ENTRY_POINTS = {
     "read_network_file": "fdloc_field.networks",
     "read_dyr": "fdloc_field.networks.dyr",
     "add_locate_arguments": "fdloc_field.command",
+    "operating_point": "fdloc_field.networks.power_flow",
+    "run_on_cluster": "fdloc_bank.cluster",
     "FORMER_NAMES": "fdloc_bank.released",
 }
 #: Today's path of each released module or package. The longest match counts.
@@ -30,7 +32,9 @@ FORMER_PATHS = {
     "fdloc.bank": "fdloc_bank",
     "fdloc.bank.release": "fdloc_bank.released",
     "fdloc.benchmark": "fdloc_bank.benchmark",
+    "fdloc.compendium.cluster": "fdloc_bank.cluster",
     "fdloc.compendium.report": "fdloc_field.report",
+    "fdloc.grid.balance": "fdloc_field.networks.power_flow",
     "fdloc.locator": "fdloc_field.locator",
     "fdloc.locator.detection": "fdloc_field.detection",
     "fdloc.locator.signals": "fdloc_field.signals",

@@ -11,6 +11,7 @@ import pandas as pd
 
 from fdloc.plots.rates import plot_rates
 from fdloc_bank import judge
+from fdloc_bank.cluster import run_on_cluster
 from fdloc_bank.contest import contest
 from fdloc_bank.detection import DETECTOR
 from fdloc_bank.example import plain_csv
@@ -94,6 +95,7 @@ FORMER_NAMES: dict[str, dict[str, Any]] = {
     "fdloc.bank.events": {"plain_csv": plain_csv},
     "fdloc.bank.judge": {"LABELS": _LABELS},
     "fdloc.bank.score": {"LABELS": _LABELS, "contest": contest, "rates": _rates_of_methods},
+    "fdloc.compendium.cluster": {"run_all": run_on_cluster},
     "fdloc.compendium.report": {"leading_courses": leading_lines},
     "fdloc.locator": {"METHODS": tuple(methods.METHODS)},
     "fdloc.locator.bayes.prior": {"Prior": Prior},

@@ -10,8 +10,8 @@ from typing import Any
 import filelock
 import pandas as pd
 
-from fdloc import files, tables
-from fdloc.compendium import cluster, page
+from fdloc import compat, files, tables
+from fdloc.compendium import page
 from fdloc.compendium.execute import Outcome, Runner, notebook_text
 from fdloc.compendium.notebook import METRICS_SUFFIX
 from fdloc.compendium.page import plain, table_html
@@ -51,7 +51,8 @@ def _run_missing(sweep: Sweep, out: Path, workers: int, scheduler: str | None) -
     if not jobs:
         return
     with Runner() as runner:
-        outcomes = cluster.run_all(jobs, scheduler) if scheduler else runner.run_all(jobs, workers)
+        run_all = compat.load("run_on_cluster") if scheduler else runner.run_all
+        outcomes = run_all(jobs, scheduler or workers)
         with closing(outcomes), progress(len(jobs), "Sweeping", "point") as counter:
             for name, outcome in outcomes:
                 _store(out / "points" / name, points[name], outcome)

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from fdloc.errors import InputError, listing
-from fdloc.grid.balance import imbalance_note
 from fdloc.grid.model import Grid
+from fdloc_field.networks.power_flow import imbalance_note
 
 UNIT_COLUMNS = ["bus", "unit", "kind", "in_service", "mva", "p_pu", "q_pu", "x_source", "x_step_up"]
 NO_IMPEDANCE_PU, JUMPER_X_PU = 1e-8, 1e-5

@@ -24,7 +24,7 @@ def _run_on_worker(job: Job, expected: dict[str, str]) -> Outcome:
     return _runner().run(job)
 
 
-def run_all(jobs: Mapping[str, Job], address: str) -> Generator[tuple[str, Outcome]]:
+def run_on_cluster(jobs: Mapping[str, Job], address: str) -> Generator[tuple[str, Outcome]]:
     """Each job's name and outcome, as it finishes. Dask reruns the jobs of a lost worker."""
     try:
         import distributed
