@@ -6,6 +6,7 @@ nbconvert's pages fetch MathJax; here formulas become MathML, which browsers dra
 import html
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import mistune
@@ -18,22 +19,8 @@ from pygments.lexers import PythonLexer
 if TYPE_CHECKING:
     from nbformat import NotebookNode
 
-STYLE = """
-body { font: 16px/1.55 system-ui, sans-serif; color: #1b1b1b; background: #fff;
-       max-width: 58rem; margin: 1.2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
-h1 { font-size: 1.6rem; line-height: 1.25; } h2 { font-size: 1.25rem; line-height: 1.3; }
-nav { font-size: .9rem; display: flex; flex-wrap: wrap; gap: .3rem 1.2rem; padding: .5rem 0;
-      border: solid #ddd; border-width: 1px 0; margin: .8rem 0; } a { color: #0060a0; }
-nav details { margin: 0; } details { margin: .5rem 0; } summary { cursor: pointer; color: #555; }
-details.code summary { font-size: .8rem; } .contents { font-size: .92rem; }
-pre { background: #f6f7f9; padding: .6rem .8rem; overflow-x: auto; font-size: .8rem; }
-img { max-width: 100%; } figure { margin: 1rem 0; } figcaption { font-size: .9rem; color: #444; }
-.wide { overflow-x: auto; } math[display=block] { margin: 1rem 0; }
-table { border-collapse: collapse; font-size: .88rem; margin: .8rem 0; }
-th, td { text-align: left; padding: .25rem .6rem; border-bottom: 1px solid #ddd;
-         vertical-align: top; }
-@media (max-width: 40rem) { body { font-size: 15px; } th, td { padding: .2rem .35rem; } }
-""" + HtmlFormatter().get_style_defs(".highlight")
+STYLE = Path(__file__).with_name("page.css").read_text("utf-8")
+STYLE += HtmlFormatter().get_style_defs(".highlight")
 FOLDED = "folded"  # the tag of a cell whose code is not part of the argument
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 

@@ -3,9 +3,9 @@
 model                       the Grid itself
 from_pandapower, cache      a pandapower network as a `Draft`
 machine_files, machines     a machine table, and its rows paired with the network's units
-draft, balance              from a `Draft` to a Grid, with a check of its stored power flow
+draft                       from a `Draft` to a Grid
 
-Network files and DYR files are read by `fdloc_field.networks`.
+`fdloc_field.networks` reads network and DYR files, and checks a network's stored power flow.
 """
 
 import math

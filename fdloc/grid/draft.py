@@ -1,15 +1,14 @@
 """What a network reader hands over, and the steps from there to a `Grid`."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
+from fdloc import compat
 from fdloc.errors import InputError, listing
 from fdloc.grid.model import Grid
-from fdloc_field.networks.power_flow import imbalance_note
 
 UNIT_COLUMNS = ["bus", "unit", "kind", "in_service", "mva", "p_pu", "q_pu", "x_source", "x_step_up"]
 NO_IMPEDANCE_PU, JUMPER_X_PU = 1e-8, 1e-5
@@ -33,6 +32,7 @@ class Draft:
     units: pd.DataFrame
     notes: list[str] = field(default_factory=list)
     free_buses: list[str] = field(default_factory=list)
+    is_solved_case: bool = False  # built in, and solved by pandapower: it needs no check
 
 
 def finish(draft: Draft, machines: pd.DataFrame, others: pd.DataFrame) -> Grid:
@@ -69,21 +69,9 @@ def finish(draft: Draft, machines: pd.DataFrame, others: pd.DataFrame) -> Grid:
             f"Buses in an island without a synchronous machine: {listing(idle)}. "
             "Their rows of the divider are zero, as the pseudo-inverse has them."
         )
-    known = nodes["va_rad"].dropna()
-    if nodes["va_rad"].iloc[node_of][grid.driven()[node_of]].isna().any() or known.nunique() < 2:
-        draft.notes.append("No solved power flow: 1 pu voltages and DC power flow angles are used.")
-        nodes["vm_pu"], nodes["va_rad"] = 1.0, _dc_angles(grid)
-    else:
-        _fill_voltages(grid)
-        units = pd.concat(
-            [table[["bus", "p_pu", "q_pu"]] for table in (machines, others) if len(table)]
-        )
-        generated = np.zeros(len(nodes), complex)
-        np.add.at(
-            generated, node_of[units["bus"]], (units["p_pu"] + 1j * units["q_pu"]).to_numpy(complex)
-        )
-        free = nodes["hvdc"] | nodes.index.isin(node_of[node_of.index.isin(draft.free_buses)])
-        draft.notes += filter(None, [imbalance_note(grid, generated, free.to_numpy())])
+    if not draft.is_solved_case:
+        with suppress(ImportError):  # only the extensions use the steady voltages
+            draft.notes += compat.load("operating_point")(grid, others, draft.free_buses)
     return Grid(*parts, grid.machines, tuple(draft.notes))
 
 
@@ -95,26 +83,3 @@ def _renumber(draft: Draft) -> None:
     draft.bus_table["node"] = new[draft.bus_table["node"]]
     for end in ("from_node", "to_node"):
         draft.branches[end] = new[draft.branches[end].to_numpy(int)]
-
-
-def _dc_angles(grid: Grid) -> np.ndarray:
-    """Angles of a DC power flow in which each island's surplus is shared by all its nodes."""
-    nodes, incidence, islands = grid.nodes, grid.incidence(), grid.islands()
-    power = (nodes["converter_p_pu"] - nodes["load_p_pu"]).to_numpy(float)
-    power += np.bincount(grid.machines["node"], grid.machines["p_pu"], len(nodes))
-    power -= (np.bincount(islands, power) / np.bincount(islands))[islands]
-    weight = abs(grid.series_admittance()) * np.where(grid.branches["x_pu"] < 0, -1, 1)
-    power += incidence.T @ (weight * grid.branches["shift_rad"].to_numpy(float))
-    laplacian = incidence.T @ sparse.diags_array(weight) @ incidence
-    return spsolve((laplacian + 1e-6 * sparse.eye_array(len(nodes))).tocsc(), power)
-
-
-def _fill_voltages(grid: Grid) -> None:
-    """Give internal nodes, which carry no injection, the voltage that their neighbours imply."""
-    voltage = grid.voltage()
-    voltage[~grid.driven()] = 1
-    if (unknown := ~(abs(voltage) > 0)).any():
-        rows = grid.admittance()[unknown]
-        inner = rows[:, unknown] + 1e-9 * sparse.eye_array(unknown.sum())
-        voltage[unknown] = spsolve(inner.tocsc(), -rows[:, ~unknown] @ voltage[~unknown])
-    grid.nodes["vm_pu"], grid.nodes["va_rad"] = abs(voltage), np.angle(voltage)

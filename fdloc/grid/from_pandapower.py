@@ -40,7 +40,9 @@ def read_builtin(name: str) -> Draft:
         cases = [n for n in dir(pandapower.networks) if n.startswith("case")]
         raise InputError(f"pandapower has no network {name!r}. Choose from {listing(cases, 40)}.")
     with quiet():
-        return read_net(make(), name)
+        draft = read_net(make(), name)
+    draft.is_solved_case = bool(draft.nodes["va_rad"].notna().all())
+    return draft
 
 
 def read_net(net: Any, name: str | None = None) -> Draft:
