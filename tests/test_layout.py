@@ -5,9 +5,9 @@ import re
 
 import pytest
 
-from fdloc import compat
 from fdloc.compendium.execute import NOTEBOOKS, read_notebook
 from fdloc.files import ROOT
+from fdloc_bank.released import FORMER_PATHS
 
 FOLDERS = {
     "fdloc": ROOT / "fdloc",
@@ -48,7 +48,7 @@ def test_imports_point_one_way(part, forbidden):
         f"{path.relative_to(ROOT)} imports {name}"
         for path in FOLDERS[part].rglob("*.py")
         for name in imported(path.read_text("utf-8"))
-        if within(name, *forbidden, *compat.FORMER_PATHS)
+        if within(name, *forbidden, *FORMER_PATHS)
     ]
     assert offenders == []
 
@@ -72,7 +72,7 @@ def test_the_papers_mathematics_has_no_files_and_no_plots():
 @pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks_use_todays_paths(path):
     source = "\n".join(c.source for c in read_notebook(path).cells if c.cell_type == "code")
-    assert not [name for name in imported(source) if within(name, *compat.FORMER_PATHS)]
+    assert not [name for name in imported(source) if within(name, *FORMER_PATHS)]
 
 
 def test_fdloc_is_thin():

@@ -1,10 +1,15 @@
-"""Names that the notebooks of earlier releases use, and that today's code has no need of.
+"""The module paths and names of earlier releases, which today's code has no need of.
 
-This is the other half of `fdloc.compat`, which adds `FORMER_NAMES` to the modules at their released
-paths. Nothing else imports it. When you rename what a released notebook uses, add its old name.
+`fdloc.compat` asks `former_module` for them, and nothing else imports this module. When you move or
+rename what a released notebook uses, add its old path or name.
 """
 
 from collections.abc import Sequence
+from importlib import import_module
+from importlib.abc import Loader
+from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
+from types import ModuleType
 from typing import Any
 
 import pandas as pd
@@ -21,6 +26,26 @@ from fdloc_field.locator.bayes.problem import fitted_channels
 from fdloc_field.locator.operating_point import at_measured_angles
 from fdloc_field.plots import line_traces
 from fdloc_field.report import leading_lines
+
+#: Today's path of each released module or package. The longest match counts.
+FORMER_PATHS = {
+    "fdloc.bank": "fdloc_bank",
+    "fdloc.bank.release": "fdloc_bank.released",
+    "fdloc.benchmark": "fdloc_bank.benchmark",
+    "fdloc.compendium.cluster": "fdloc_bank.cluster",
+    "fdloc.compendium.report": "fdloc_field.report",
+    "fdloc.grid.balance": "fdloc_field.networks.power_flow",
+    "fdloc.locator": "fdloc_field.locator",
+    "fdloc.locator.detection": "fdloc_field.detection",
+    "fdloc.locator.signals": "fdloc_field.signals",
+    "fdloc.plots.event": "fdloc_field.plots",
+    "fdloc.plots.studies": "fdloc_bank.plots",
+    "fdloc.pooling": "fdloc_bank.pooling",
+    "fdloc.recording": "fdloc_field.recording",
+}
+_READERS = "case from_matpower from_psse matlab pandapower_json psse_records psse_transformers"
+for _name in (*_READERS.split(), "regulators"):
+    FORMER_PATHS[f"fdloc.grid.{_name}"] = f"fdloc_field.networks.{_name}"
 
 #: Today's name of each constant of the Bayesian fit that has been renamed.
 _CONSTANTS = {
@@ -106,3 +131,31 @@ FORMER_NAMES: dict[str, dict[str, Any]] = {
     "fdloc.plots.event": {"line_courses": line_traces},
     "fdloc.plots.studies": {"rates": plot_rates},
 }
+
+
+def former_module(name: str) -> ModuleSpec | None:
+    """How to import a released module, if there was one at this path."""
+    return ModuleSpec(name, _FormerLoader(), is_package=True) if _current_path(name) else None
+
+
+def _current_path(former: str) -> str | None:
+    """Where the module with this released path is today, if there is one."""
+    matches = [path for path in FORMER_PATHS if f"{former}.".startswith(f"{path}.")]
+    if not matches:
+        return None
+    longest = max(matches, key=len)
+    current = FORMER_PATHS[longest] + former.removeprefix(longest)
+    return current if find_spec(current) else None
+
+
+class _FormerLoader(Loader):
+    """Fills a module at a released path with today's names, and those that it has lost since."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        current = import_module(str(_current_path(module.__name__)))
+        for name, value in list(vars(current).items()):
+            if isinstance(value, ModuleType) and value.__name__ == f"{current.__name__}.{name}":
+                import_module(f"{module.__name__}.{name}")  # a submodule has its own former names
+            elif not name.startswith("__"):
+                setattr(module, name, value)
+        vars(module).update(FORMER_NAMES.get(module.__name__, {}))
