@@ -112,6 +112,8 @@ def _summary(sweep: Sweep, table: pd.DataFrame, metrics: list[str]) -> str:
     )
     parts = [page.markdown(text)]
     grid = list(sweep.grid)
+    if verdicts := [metric for metric in metrics if metric.endswith("_verdict")]:
+        parts.append(table_html(table[grid + verdicts]))
     trials = table["point"].map({name: p.values.get("trials") for name, p in sweep.points.items()})
     for metric in metrics:
         values = table[metric].dropna().infer_objects()

@@ -15,6 +15,8 @@ from fdloc.paper.divider import Divider, divider
 from fdloc.paper.experiment import Errors, Experiment, by_least_squares, by_tls, summarise
 from fdloc.paper.proposition import check_proposition1, weighted_bound
 
+WAVEFORM_TOLERANCE = 0.5  # a waveform counts as recovered if it is off by less, relatively
+
 
 def inverse_properties(model: Divider) -> dict[str, float]:
     """Signs and dominance of pinv(B_BB), and the divider's density and row sums."""
@@ -96,9 +98,29 @@ def under_other_rules(trials: pd.DataFrame) -> dict[str, pd.Series]:
     return outcomes
 
 
+def two_verdicts(trials: pd.DataFrame) -> dict[str, str]:
+    """A `verdict` on each of the paper's claims for TLS: that it finds the sources, and that it
+    recovers their waveforms. Waveforms are judged on all samples, and on the median sample."""
+    errors = trials[["source_error", "typical_source_error"]]
+    rates = {"sources": pd.DataFrame(under_other_rules(trials)).mean()}
+    rates["waveforms"] = (errors < WAVEFORM_TOLERANCE).mean()
+    verdicts = {}
+    for claim, by_rule in rates.items():
+        word = verdict_over(by_rule).replace("depends", "depends on the rule")
+        ends = dict.fromkeys([f"{by_rule.min():.0%}", f"{by_rule.max():.0%}"])
+        verdicts[claim] = f"{word} ({' to '.join(ends)})"
+    return verdicts
+
+
+def with_ramp(experiment: Experiment, factor: float) -> Experiment:
+    """The experiment with its second waveform, which has the ramp, this many times as large."""
+    formulas = [f"{factor} * ({f})" if at == 1 else f for at, f in enumerate(experiment.formulas)]
+    return replace(experiment, formulas=formulas)
+
+
 def sensitivity(experiment: Experiment, errors: Errors, seeds: range) -> pd.DataFrame:
     """The success of TLS as each open choice is changed in turn: a row for each option."""
-    grid, formulas = experiment.divider.grid, list(experiment.formulas)
+    grid = experiment.divider.grid
     trials = experiment.trials(errors, seeds)
     outcomes = {
         ("rule", name): (right, trials) for name, right in under_other_rules(trials).items()
@@ -109,8 +131,7 @@ def sensitivity(experiment: Experiment, errors: Errors, seeds: range) -> pd.Data
         outcomes[choice, option] = other["right"], other
 
     for factor in (0.25, 4) if len(experiment.sources) > 1 else ():
-        scaled = [formulas[0], f"{factor} * ({formulas[1]})", *formulas[2:]]
-        tried("ramp", f"{factor:g} times as steep", replace(experiment, formulas=scaled))
+        tried("ramp", f"{factor:g} times as steep", with_ramp(experiment, factor))
     for reactance in ("transient_d", "synchronous"):
         with suppress(InputError):  # a machine table need not have them
             model = divider(grid, reactance=reactance)

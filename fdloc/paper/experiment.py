@@ -153,18 +153,21 @@ class Experiment:
         `strength`, which is the easier test; ``strongest_raw`` is that test on the plain root mean
         square. ``weakest_source`` and ``largest_other`` are strengths, as shares of the largest.
         ``error`` is |estimate - truth| / |truth|, and ``typical_error`` is its median over the
-        samples, which spikes do not move; neither needs a rule.
+        samples, which spikes do not move; neither needs a rule. ``source_error`` and
+        ``typical_source_error`` are the same for each source's own waveform, and the worst of them.
         """
         if not seeds:
             raise InputError("There are no trials to run. Make trials at least 1.")
         truth, rows = self.rotor.to_numpy().T, []
         is_source = self.rotor.columns.isin(self.source_buses)
         typical = np.linalg.norm(truth) / truth.shape[1] ** 0.5
+        own_size = np.mean(truth[is_source] ** 2, axis=1, keepdims=True).clip(1e-100) ** 0.5
         for seed in seeds:
             samples = self.measure(errors, seed).to_numpy().T
             for name, estimator in (estimators or {"TLS": by_tls}).items():
                 found = estimator(self.divider, samples, self.rate_hz)
                 size, raw = strength(found.rotor, self.rate_hz), np.linalg.norm(found.rotor, axis=1)
+                own = abs(found.rotor - truth)[is_source] / own_size
                 rows.append(
                     {
                         "estimator": name,
@@ -174,6 +177,8 @@ class Experiment:
                         "error": np.linalg.norm(found.rotor - truth) / np.linalg.norm(truth),
                         "typical_error": np.median(np.linalg.norm(found.rotor - truth, axis=0))
                         / typical,
+                        "source_error": np.mean(own**2, axis=1).max() ** 0.5,
+                        "typical_source_error": np.median(own, axis=1).max(),
                         "weakest_source": size[is_source].min() / (size.max() or 1),
                         "largest_other": size[~is_source].max(initial=0) / (size.max() or 1),
                         "nongeneric": found.nongeneric,
