@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import io
 import re
 import unicodedata
 import zipfile
@@ -13,6 +12,7 @@ from typing import TextIO
 import numpy as np
 import pandas as pd
 
+from fdloc import compat
 from fdloc.errors import InputError, listing
 from fdloc.files import PathLike, existing_file
 
@@ -20,7 +20,6 @@ Rows = list[list[str]]
 MISSING: tuple[str, ...] = ("", "nan", "-nan", "na", "n/a", "null", "none", ".", "-", "--")
 MISSING += ("#value!", "#n/a", "#num!", "#div/0!", "#ref!")
 SEPARATORS = (",", ";", "\t", "|", " ")
-UNPACKED_LIMIT_MB = 1000
 _BINARY_FORMATS = {
     b"MATLAB": "a MATLAB file",
     b"\x93NUMPY": "a NumPy file",
@@ -135,20 +134,8 @@ def is_workbook(path: Path) -> bool:
 
 
 def read_sheets(path: Path) -> dict[str, pd.DataFrame]:
-    """Every sheet of an xlsx workbook that has cells. Formulas give their saved values."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            unpacked_mb = sum(item.file_size for item in archive.infolist()) / 1e6
-        if unpacked_mb > UNPACKED_LIMIT_MB:
-            raise ValueError(f"it unpacks to more than {UNPACKED_LIMIT_MB} MB")
-        sheets = pd.read_excel(
-            io.BytesIO(path.read_bytes()), None, header=None, engine="openpyxl", na_filter=False
-        )
-    except Exception as error:
-        raise InputError(
-            f"Cannot read {path.name} as an xlsx workbook ({error}). Save it as CSV."
-        ) from None
-    return {name: sheet for name, sheet in sheets.items() if not sheet.empty}
+    """Every sheet of an xlsx workbook that has cells."""
+    return compat.load("read_sheets")(path)
 
 
 def read_small_table(

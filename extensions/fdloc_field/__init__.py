@@ -2,6 +2,7 @@
 
 networks/       PSS/E RAW and DYR, MATPOWER and pandapower files, for `fdloc.load_grid`
 recording/      PMU and simulator exports, read and repaired: `read_recording`
+workbooks       the sheets of an xlsx file
 signals, masks  a recording as one matrix of small-signal channels
 detection/      the oscillations in those channels, and their phasors
 locator/        their sources, by any of the methods in `locator.methods`: `locate`
