@@ -5,7 +5,7 @@ branches and reactances, they last the whole record, and few rotors move. Notebo
 three steps: `patterns`, `likelihood` and `search`. They need only sparse solves with B_BB.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -33,53 +33,50 @@ class Sources(Estimate):
     """
 
     rotor_sd: np.ndarray
-    buses: tuple[str, ...] = ()
-    sets: dict[tuple[str, ...], float] = field(default_factory=lambda: {(): 1.0})
+    buses: tuple[str, ...]
+    sets: dict[tuple[str, ...], float]
 
 
 def find_sources(divider: Divider, frequency: pd.DataFrame) -> Sources:
     """The rotors that move, from frequency deviations (samples x bus) at any of the buses."""
     nodes, samples = _checked(divider, frequency)
-    rotor, variance = np.zeros((2, len(divider.machines), samples.shape[1]))
-    is_source = np.zeros(len(rotor), bool)
     patterns, pmu_sd = find_patterns(samples)
-    if len(patterns.values):
-        network = Network(divider, nodes, pmu_sd)
-        ridge, bus = network.ridge_fit(patterns.values, divider.b_bg)
-        # A pattern that no rotors could produce is noise, such as one PMU's glitch or offset.
-        misfit = np.var(patterns.values - bus[nodes].T, axis=1, mean=0)
-        keep = misfit < (patterns.noise_share + MOST_MISFIT) * np.mean(patterns.values**2, axis=1)
-        patterns = Patterns(*(column[keep] for column in patterns))
+    network = Network(divider, nodes, pmu_sd)
+    patterns, ridge, bus = possible_patterns(network, patterns)
+    rotor, rotor_sd = np.zeros((2, len(divider.machines), samples.shape[1]))
+    is_source = np.zeros(len(rotor), bool)
     if not len(patterns.values):
-        return Sources(rotor, is_source, rotor_sd=variance)
+        return Sources(rotor, is_source, rotor_sd=rotor_sd, buses=(), sets={(): 1.0})
 
-    prior = PRIOR_SPREAD * abs(ridge[:, keep]).max(axis=0)
-    sizes = np.linalg.norm(ridge[:, keep] / prior, axis=1)
-    candidates = np.sort(np.argsort(-sizes)[:MOST_CANDIDATES])
+    prior = PRIOR_SPREAD * abs(ridge).max(axis=0)
+    candidates = np.sort(np.argsort(-np.linalg.norm(ridge / prior, axis=1))[:MOST_CANDIDATES])
     least = min(int(np.sum(patterns.noise_share < CLEAR)), len(candidates))
-    bus = bus[:, keep]
-    for is_last in (len(set(nodes)) == len(bus), True):
-        bus[nodes] = patterns.values.T
+    fit = likelihood(network, patterns, bus, candidates, prior)
+    sets = search.probable_sets(fit, least, len(rotor))
+    if len(set(nodes)) < len(bus) and sets[0][0]:
+        # Where there is no PMU, the sources that were found give a better u for a second pass.
+        bus = network.ridge_fit(patterns.values, divider.b_bg[:, candidates[sets[0][0]]])[1]
         fit = likelihood(network, patterns, bus, candidates, prior)
         sets = search.probable_sets(fit, least, len(rotor))
-        moving = candidates[sets[0][0]]
-        if is_last or not len(moving):
-            break
-        # Where there is no PMU, the sources that were found give a better u for a second pass.
-        bus = network.ridge_fit(patterns.values, divider.b_bg[:, moving])[1]
 
-    mean, covariance, machine_variance = search.amplitudes(fit, sets[0][0])
-    waveforms = prior[:, None] * patterns.waveforms
-    is_source[moving], rotor[moving] = True, mean @ waveforms
-    variance[moving] = ((covariance @ waveforms) * waveforms).sum(axis=1)
-    variance[moving] += ((mean * prior) ** 2 @ patterns.waveform_sd**2)[:, None]
-    variance += machine_variance * rotor**2  # an error in a source's own 1/x rescales its waveform
+    best, best_probability = sets[0]
+    moving = candidates[best]
+    is_source[moving] = True
+    rotor[moving], rotor_sd[moving] = search.rotor_waveforms(fit, best, patterns, prior)
     named = {
         tuple(divider.machines[machine] for machine in candidates[members]): float(probability)
         for members, probability in sets
-        if probability * ODDS >= sets[0][1]
+        if probability * ODDS >= best_probability
     }
-    return Sources(rotor, is_source, rotor_sd=variance**0.5, buses=next(iter(named)), sets=named)
+    return Sources(rotor, is_source, rotor_sd=rotor_sd, buses=next(iter(named)), sets=named)
+
+
+def possible_patterns(network: Network, found: Patterns) -> tuple[Patterns, np.ndarray, np.ndarray]:
+    """The patterns that rotors could produce, and their `Network.ridge_fit`. Any other is noise."""
+    rotor, bus = network.ridge_fit(found.values, network.divider.b_bg)
+    misfit = np.sum((found.values - bus[network.nodes].T) ** 2, axis=1)
+    keep = misfit < (found.noise_share + MOST_MISFIT) * np.sum(found.values**2, axis=1)
+    return Patterns(*(field[keep] for field in found)), rotor[:, keep], bus[:, keep]
 
 
 def by_structure(divider: Divider, samples: np.ndarray, rate_hz: float = 0.0) -> Sources:

@@ -45,7 +45,8 @@ class Network:
             lambda rotor: -self.solve(b_bg @ rotor)[self.nodes],
             lambda bus: -(b_gb @ self.solve(np.bincount(self.nodes, bus, size), "T")),
         )
-        rotor = np.transpose([lsqr(rows_of_divider, y, RIDGE, 1e-3, 1e-3)[0] for y in values])
+        fits = [lsqr(rows_of_divider, y, RIDGE, atol=1e-3, btol=1e-3)[0] for y in values]
+        rotor = np.reshape(fits, (len(values), b_bg.shape[1])).T
         return rotor, -self.solve(b_bg @ rotor)
 
 
@@ -62,9 +63,11 @@ class Likelihood(NamedTuple):
 def likelihood(
     network: Network, patterns: Patterns, bus: np.ndarray, candidates: np.ndarray, prior: np.ndarray
 ) -> Likelihood:
-    """``bus`` estimates u (nodes x r), and ``prior`` is the s.d. of w in each pattern."""
+    """``bus`` (nodes x r) stands for u where there is no PMU. ``prior`` is the s.d. of w."""
     divider, rank = network.divider, len(prior)
-    drops = network.incidence @ bus
+    bus = bus.copy()
+    bus[network.nodes] = patterns.values.T
+    drops = network.incidence @ bus  # a_l' u
     order = np.argsort(-np.linalg.norm(drops / prior, axis=1))
     links, rest = order[:MOST_LINKS], order[MOST_LINKS:]
     scales = error_scales(divider)

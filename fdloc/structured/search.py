@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from fdloc.structured.likelihood import Likelihood
+from fdloc.structured.patterns import Patterns
 
 PATIENCE = 8  # sets whose neighbours are tried in vain before the search ends
 
@@ -69,12 +70,22 @@ def probable_sets(
     return [(sorted(members), p) for members, p in zip(ranked, probabilities, strict=True)]
 
 
-def amplitudes(likelihood: Likelihood, members: list[int]) -> tuple[np.ndarray, np.ndarray, float]:
-    """Averaged over the error models: the members' amplitudes (k x r), each one's covariance
-    (k x r x r), and the variance of the relative error in a machine's 1/x."""
+def rotor_waveforms(
+    likelihood: Likelihood, members: list[int], patterns: Patterns, prior: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The members' rotor speeds (k x T) and their s.d., averaged over the error models.
+
+    Three variances add up: that of the amplitudes, that of the patterns' waveforms, and that of a
+    source's own 1/x, whose error rescales its waveform unseen.
+    """
     cost, means, covariances = fit_set(likelihood, members)
-    weights, shape = softmax(-cost / 2), (len(members), likelihood.moment.shape[2])
+    weights, shape = softmax(-cost / 2), (len(members), len(prior))
     mean = weights @ means
     covariance = np.tensordot(weights, covariances, 1) + (means - mean).T * weights @ (means - mean)
-    blocks = np.einsum("kikj->kij", covariance.reshape(shape + shape))
-    return mean.reshape(shape), blocks, weights @ likelihood.machine_error**2
+    of_each_member = np.einsum("kikj->kij", covariance.reshape(shape + shape))
+    waveforms = prior[:, None] * patterns.waveforms
+    rotor = mean.reshape(shape) @ waveforms
+    variance = np.sum(of_each_member @ waveforms * waveforms, axis=1)
+    variance += mean.reshape(shape) ** 2 @ (prior * patterns.waveform_sd)[:, None] ** 2
+    variance += weights @ likelihood.machine_error**2 * rotor**2
+    return rotor, variance**0.5
