@@ -51,7 +51,7 @@ def _run_missing(sweep: Sweep, out: Path, workers: int, scheduler: str | None) -
     if not jobs:
         return
     with Runner() as runner:
-        run_all = compat.load("run_on_cluster") if scheduler else runner.run_all
+        run_all: Any = compat.load("run_on_cluster") if scheduler else runner.run_all
         outcomes = run_all(jobs, scheduler or workers)
         with closing(outcomes), progress(len(jobs), "Sweeping", "point") as counter:
             for name, outcome in outcomes:
