@@ -2,6 +2,8 @@
 
 import logging
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -34,9 +36,9 @@ def available() -> bool:
     return find_spec("andes") is not None
 
 
-def initialised(name: str) -> Any:
-    """The ANDES system in its steady state, without the disturbances that its file schedules."""
-    require_choice("grid", name, CASES)
+@contextmanager
+def quiet_andes() -> Iterator[Any]:
+    """The ANDES module, without its log and its warnings."""
     if not available():
         raise InputError(DIRECTIONS.capitalize())
     import andes
@@ -45,6 +47,13 @@ def initialised(name: str) -> Any:
     # On first use ANDES generates code in its own folder, and two processes must not both do so.
     lock = filelock.FileLock(Path.home() / ".andes" / "fdloc.lock")
     with warnings.catch_warnings(action="ignore"), lock:
+        yield andes
+
+
+def initialised(name: str) -> Any:
+    """The ANDES system in its steady state, without the disturbances that its file schedules."""
+    require_choice("grid", name, CASES)
+    with quiet_andes() as andes:
         path = andes.get_case(CASES[name])
         dynamics = path.removesuffix("raw") + "dyr" if path.endswith(".raw") else None
         model = andes.load(path, addfile=dynamics, setup=False, no_output=True, default_config=True)
@@ -162,6 +171,11 @@ def machine_table(model: Any) -> pd.DataFrame:
             pd.DataFrame(table | {"p_pu": device.p0.v, "q_pu": device.q0.v}, device.idx.v)
         )
     return pd.concat(tables).join(_regulators(model)).reset_index(drop=True)
+
+
+def speed_states(model: Any) -> np.ndarray:
+    """The address of each rotor speed among the states, in the order of `machine_table`."""
+    return np.concatenate([device.omega.a for device in model.SynGen.models.values() if device.n])
 
 
 def _regulators(model: Any) -> pd.DataFrame:

@@ -24,6 +24,7 @@ from fdloc_bank.andes_model import (
     input_devices,
     machine_table,
     network_draft,
+    speed_states,
     turbine_gain,
 )
 
@@ -66,7 +67,8 @@ class System:
     """x' = a x + b u, y = c x + d u. The outputs are all bus angles, then all magnitudes.
 
     ``turbines`` has, for each governor's bus, the mechanical power in pu that a unit input gives at
-    each of `TURBINE_HZ`, with the speed held.
+    each of `TURBINE_HZ`, with the speed held. ``speeds`` has the state that is each of the
+    `machines`' rotor speed, in pu.
     """
 
     name: str
@@ -78,6 +80,7 @@ class System:
     c: np.ndarray
     d: np.ndarray
     turbines: dict[str, np.ndarray]
+    speeds: np.ndarray | None = None
 
     @cached_property
     def grid(self) -> Grid:
@@ -169,8 +172,9 @@ class System:
         inputs[:, drives] += driven
         return inputs, states @ self.c.T + inputs @ self.d.T
 
-    def simulate_nonlinear(self, inputs: np.ndarray) -> np.ndarray:
-        """`simulate`, by ANDES's own integration of the full equations."""
+    def simulate_nonlinear(self, inputs: np.ndarray, with_speeds: bool = False) -> np.ndarray:
+        """`simulate`, by ANDES's own integration of the full equations. ``with_speeds`` adds a
+        column for each machine's rotor speed deviation."""
         model = initialised(self.name)
         devices = input_devices(model)
         t = np.arange(len(inputs)) / RATE_HZ
@@ -201,7 +205,10 @@ class System:
         series = model.dae.ts
         if series.t[-1] < t[-1]:  # a failure of the last, rounded step beyond this does no harm
             raise RuntimeError(f"ANDES stopped at {series.t[-1]:.2f} s on {self.name}.")
-        return np.column_stack([np.interp(t, series.t, y) for y in (series.y[:, rows] - steady).T])
+        outputs = series.y[:, rows] - steady
+        if with_speeds:
+            outputs = np.hstack([outputs, series.x[:, speed_states(model)] - 1])
+        return np.column_stack([np.interp(t, series.t, y) for y in outputs.T])
 
 
 @cache
@@ -240,6 +247,5 @@ def load_system(name: str) -> System:
         for (kind, bus), (device, at) in input_devices(model).items()
         if kind == "governor"
     }
-    return System(
-        name, network_draft(name, model), machine_table(model), list(rows), a, b, c, d, turbines
-    )
+    draft, speeds = network_draft(name, model), np.searchsorted(x, speed_states(model))
+    return System(name, draft, machine_table(model), list(rows), a, b, c, d, turbines, speeds)
