@@ -133,11 +133,6 @@ def is_workbook(path: Path) -> bool:
         return True
 
 
-def read_sheets(path: Path) -> dict[str, pd.DataFrame]:
-    """Every sheet of an xlsx workbook that has cells."""
-    return compat.load("read_sheets")(path)
-
-
 def read_small_table(
     path: PathLike, what: str, columns: Mapping[str, tuple[str, ...]], notes: list[str]
 ) -> pd.DataFrame:
@@ -149,7 +144,8 @@ def read_small_table(
     path = existing_file(path, what, limit_mb=50)
     spellings = {_heading(s): name for name, more in columns.items() for s in (name, *more)}
     if is_workbook(path):
-        readings = [s.map(tidy).to_numpy().tolist() for s in read_sheets(path).values()]
+        sheets = compat.load("read_sheets")(path).values()
+        readings = [sheet.map(tidy).to_numpy().tolist() for sheet in sheets]
     else:
         lines = read_text(path).split("\n")
         readings = [split(lines, separator) for separator in SEPARATORS]

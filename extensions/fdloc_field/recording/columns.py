@@ -18,6 +18,7 @@ from fdloc_field.recording.layout import Layout, find_layout, headings, is_time_
 from fdloc_field.recording.model import Export, check_size
 from fdloc_field.recording.names import Heading
 from fdloc_field.recording.status import status_code
+from fdloc_field.workbooks import read_sheets
 
 HEAD_LINES = 100
 CHUNK_CELLS = 4_000_000  # parsed at a time, so that a long file needs little more than its values
@@ -106,7 +107,7 @@ def _chunks(
 
 def read_workbook(path: Path, rate_hz: float | None, notes: list[str]) -> Export:
     """The first sheet that has a time column, or else the first that holds a table."""
-    sheets = tables.read_sheets(path)
+    sheets = read_sheets(path)
     heads = {name: s.head(HEAD_LINES).map(tables.tidy).to_numpy() for name, s in sheets.items()}
     layouts = {name: found for name, head in heads.items() if (found := find_layout(head.tolist()))}
     if not layouts:
