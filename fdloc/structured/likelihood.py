@@ -22,7 +22,7 @@ from fdloc.structured.patterns import Patterns
 MOST_CANDIDATES = 60  # machines: those with the largest ridge estimates
 MOST_LINKS = 200  # those with the largest a_l' u; the errors of the rest count as noise
 ERROR_SIZES = 0.3 / 2.0 ** np.arange(7)  # s.d., as a fraction; the paper's bound is the largest
-RIDGE = 0.03  # a rotor amplitude of 1 costs as much as this misfit at one PMU
+RIDGE = 0.01  # the misfit that an amplitude of 1 is worth: about the noise of a pooled record
 PRIOR_SPREAD = 2.0  # the s.d. of a source's amplitude, over the largest ridge estimate
 
 
