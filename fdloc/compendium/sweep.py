@@ -113,7 +113,8 @@ def _summary(sweep: Sweep, table: pd.DataFrame, metrics: list[str]) -> str:
     parts = [page.markdown(text)]
     grid = list(sweep.grid)
     if verdicts := [metric for metric in metrics if metric.endswith("_verdict")]:
-        parts.append(table_html(table[grid + verdicts]))
+        note = "Each verdict is for that point's reading and ramp. Its range is over the rules."
+        parts += [page.markdown(note), table_html(table[grid + verdicts])]
     trials = table["point"].map({name: p.values.get("trials") for name, p in sweep.points.items()})
     for metric in metrics:
         values = table[metric].dropna().infer_objects()
@@ -122,9 +123,8 @@ def _summary(sweep: Sweep, table: pd.DataFrame, metrics: list[str]) -> str:
         )
         if values.empty or values.dtype.kind not in "bif" or is_bound:
             continue
-        is_rate = (
-            metric.endswith("_rate") and trials.dtype.kind == "i" and values.between(0, 1).all()
-        )
+        is_share = values.between(0, 1).all()
+        is_rate = metric.endswith("_rate") and trials.dtype.kind == "i" and is_share
         for draw in (heat_map, lines) if len(varied(table, grid)) > 1 else (lines,):
             png = style.render(draw(table, grid, metric, trials if is_rate else None).figure, "png")
             parts.append(page.image(base64.b64encode(png).decode(), 750))

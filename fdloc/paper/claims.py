@@ -90,25 +90,32 @@ def verdict_over(success_rates: Iterable[float]) -> str:
 
 def under_other_rules(trials: pd.DataFrame) -> dict[str, pd.Series]:
     """Whether each of `Experiment.trials` names the right set, under each rule that a reader of the
-    paper might apply: ours; being told how many sources there are; or a share of the largest."""
+    paper might apply: ours; being told how many sources there are; or a share of the largest.
+    A share that even the true waveforms do not reach would test no estimator, and is left out."""
     outcomes = {"noise floor (ours)": trials["right"], "told the number": trials["strongest"]}
     for name, share in {"1/4": 1 / 4, "1/3": 1 / 3, "1/2": 1 / 2}.items():
-        is_right = (trials["weakest_source"] >= share) & (trials["largest_other"] < share)
-        outcomes[f"{name} of the largest"] = is_right
+        if (trials["true_weakest_source"] >= share).all():
+            is_right = (trials["weakest_source"] >= share) & (trials["largest_other"] < share)
+            outcomes[f"{name} of the largest"] = is_right
     return outcomes
 
 
+def success_by_rule(trials: pd.DataFrame) -> pd.Series:
+    """The share of trials that bear out each of the paper's two claims for TLS, by each rule."""
+    errors = {"all samples": "source_error", "median sample": "typical_source_error"}
+    recovered = {rule: trials[column] < WAVEFORM_TOLERANCE for rule, column in errors.items()}
+    outcomes = {"sources": under_other_rules(trials), "waveforms": recovered}
+    rates = {claim: pd.DataFrame(by_rule).mean() for claim, by_rule in outcomes.items()}
+    return pd.concat(rates, names=["claim", "rule"])
+
+
 def two_verdicts(trials: pd.DataFrame) -> dict[str, str]:
-    """A `verdict` on each of the paper's claims for TLS: that it finds the sources, and that it
-    recovers their waveforms. Waveforms are judged on all samples, and on the median sample."""
-    errors = trials[["source_error", "typical_source_error"]]
-    rates = {"sources": pd.DataFrame(under_other_rules(trials)).mean()}
-    rates["waveforms"] = (errors < WAVEFORM_TOLERANCE).mean()
+    """A `verdict` on the "sources" and one on the "waveforms", with the range over the rules."""
     verdicts = {}
-    for claim, by_rule in rates.items():
+    for claim, by_rule in success_by_rule(trials).groupby("claim"):
         word = verdict_over(by_rule).replace("depends", "depends on the rule")
         ends = dict.fromkeys([f"{by_rule.min():.0%}", f"{by_rule.max():.0%}"])
-        verdicts[claim] = f"{word} ({' to '.join(ends)})"
+        verdicts[str(claim)] = f"{word} ({' to '.join(ends)})"
     return verdicts
 
 
@@ -122,9 +129,7 @@ def sensitivity(experiment: Experiment, errors: Errors, seeds: range) -> pd.Data
     """The success of TLS as each open choice is changed in turn: a row for each option."""
     grid = experiment.divider.grid
     trials = experiment.trials(errors, seeds)
-    outcomes = {
-        ("rule", name): (right, trials) for name, right in under_other_rules(trials).items()
-    }
+    outcomes = {("rule", key): (right, trials) for key, right in under_other_rules(trials).items()}
 
     def tried(choice: str, option: str, changed: Experiment, with_errors: Errors = errors) -> None:
         other = changed.trials(with_errors, seeds)

@@ -167,16 +167,16 @@ class Experiment:
             for name, estimator in (estimators or {"TLS": by_tls}).items():
                 found = estimator(self.divider, samples, self.rate_hz)
                 size, raw = strength(found.rotor, self.rate_hz), np.linalg.norm(found.rotor, axis=1)
-                own = abs(found.rotor - truth)[is_source] / own_size
+                miss = found.rotor - truth
+                own = abs(miss[is_source]) / own_size
                 rows.append(
                     {
                         "estimator": name,
                         "right": (found.is_source == is_source).all(),
                         "strongest": size[is_source].min() > size[~is_source].max(initial=0),
                         "strongest_raw": raw[is_source].min() > raw[~is_source].max(initial=0),
-                        "error": np.linalg.norm(found.rotor - truth) / np.linalg.norm(truth),
-                        "typical_error": np.median(np.linalg.norm(found.rotor - truth, axis=0))
-                        / typical,
+                        "error": np.linalg.norm(miss) / np.linalg.norm(truth),
+                        "typical_error": np.median(np.linalg.norm(miss, axis=0)) / typical,
                         "source_error": np.mean(own**2, axis=1).max() ** 0.5,
                         "typical_source_error": np.median(own, axis=1).max(),
                         "weakest_source": size[is_source].min() / (size.max() or 1),
@@ -184,7 +184,7 @@ class Experiment:
                         "nongeneric": found.nongeneric,
                     }
                 )
-        return pd.DataFrame(rows)
+        return pd.DataFrame(rows).assign(true_weakest_source=own_size.min() / own_size.max())
 
 
 def summarise(trials: pd.DataFrame) -> pd.DataFrame:

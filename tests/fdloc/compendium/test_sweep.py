@@ -230,3 +230,13 @@ def test_a_heat_map_has_the_rates_and_their_intervals():
     assert tuple(cells.iloc[1][["low", "high"]]) == pytest.approx(
         tuple(binomtest(5, 20).proportion_ci())
     )
+
+
+def test_the_summary_has_both_verdicts(write, tmp_path):
+    fixed = "parameters: {trials: 3, show_literal: false, parameter_error: 0.01}"
+    path = write("s.yaml", f"notebook: 04_tls_14_bus\n{fixed}\ngrid: {{noise: [0.001, 0.3]}}")
+    assert main(["sweep", str(path), "--out", str(tmp_path / "out")]) == 0
+    results = pd.read_csv(tmp_path / "out" / "results.csv")
+    assert list(results["waveforms_verdict"]) == ["holds (100%)", "fails (0%)"]
+    above_the_plots = (tmp_path / "out" / "summary.html").read_text().partition("<img")[0]
+    assert all(text in above_the_plots for text in ("sources_verdict", "fails (0%)", "ramp"))

@@ -6,7 +6,8 @@ from scipy.stats import binomtest
 
 import fdloc
 from fdloc.paper import claims, waveforms
-from fdloc.paper.experiment import LITERAL, Errors, Experiment, name_sources, rate
+from fdloc.paper.experiment import LITERAL, Errors, Estimate, Experiment, by_tls, name_sources, rate
+from fdloc.paper.tls import tls_by_svd
 from fdloc.structured import by_structure
 
 
@@ -77,3 +78,48 @@ def test_our_estimator_is_not_told_the_number_of_sources(case, formulas):
 def test_a_source_must_be_a_machine(case):
     with pytest.raises(fdloc.InputError, match="1, 2, 3, 6, 8"):
         Experiment(fdloc.divider(case("case14")), [1, 4]).measure(Errors(), 0)
+
+
+@pytest.mark.parametrize("colour", [0.6, -0.3])
+def test_coloured_noise_keeps_its_variance_and_has_that_correlation(case, colour):
+    experiment = Experiment(fdloc.divider(case("case14")), [1], ["0"])
+    noise = experiment.measure(Errors(0.1, noise_colour=colour), 0).to_numpy()
+    assert noise.std() == pytest.approx(0.1, rel=0.03)
+    assert np.mean(noise[1:] * noise[:-1]) / noise.var() == pytest.approx(colour, abs=0.02)
+    with pytest.raises(fdloc.InputError, match="between -1 and 1"):
+        experiment.measure(Errors(0.1, noise_colour=1), 0)
+
+
+def test_scaled_tls_runs_from_least_squares_to_the_papers(case):
+    divider = fdloc.divider(case("case14"))
+    a, y = divider.matrix, Experiment(divider, [1, 8]).measure(Errors(0.02), 0).to_numpy().T[:, :40]
+    assert_allclose(by_tls(divider, y, 30, 1e-6).rotor, np.linalg.lstsq(a, y)[0], atol=1e-8)
+    assert_allclose(by_tls(divider, y, 30).rotor, tls_by_svd(a, y), atol=1e-8)
+    least = np.linalg.svdvals(np.c_[a, 0.3 * y[:, 9]])[-1]
+    negative_ridge = np.linalg.solve(a.T @ a - least**2 * np.eye(5), a.T @ y[:, 9])
+    assert_allclose(by_tls(divider, y, 30, 0.3).rotor[:, 9], negative_ridge)
+
+
+@pytest.mark.parametrize(
+    ("gains", "sources", "waveforms"),
+    [
+        ([1, 1], "holds (100%)", "holds (100%)"),
+        ([147, 147], "holds (100%)", "fails (0%)"),
+        ([1, 0.4], "depends on the rule (0% to 100%)", "fails (0%)"),
+    ],
+)
+def test_sources_and_waveforms_have_their_own_verdicts(case, gains, sources, waveforms):
+    experiment = Experiment(fdloc.divider(case("case9")), [1, 2], ["sin(t)", "sin(2*t)"])
+    rotor = (experiment.rotor * [*gains, 0]).to_numpy().T
+    trials = experiment.trials(
+        Errors(), range(1), {"scaled truth": lambda *_: Estimate(rotor, rotor.any(axis=1))}
+    )
+    assert trials["source_error"][0] == pytest.approx(abs(gains[1] - 1))
+    assert claims.two_verdicts(trials) == {"sources": sources, "waveforms": waveforms}
+
+
+def test_a_rule_that_the_truth_would_fail_is_left_out(case):
+    experiment = Experiment(fdloc.divider(case("case9")), [1, 2], ["sin(t)", "0.1*sin(2*t)"])
+    trials = claims.with_ramp(experiment, 3).trials(Errors(), range(1))
+    assert list(claims.under_other_rules(trials))[2:] == ["1/4 of the largest"]
+    assert claims.two_verdicts(trials)["sources"] == "holds (100%)"
