@@ -132,3 +132,13 @@ def test_the_fits_constants_answer_to_their_released_names():
     assert replace(prior, rogue=0.25).negative_damping_probability == 0.25
     with pytest.raises(TypeError, match="rouge"):
         Prior(rouge=1)
+
+
+def test_what_has_left_the_thin_package_keeps_its_path():
+    from fdloc.compendium.cluster import run_all
+    from fdloc.pooling import by_pooled_least_squares, by_pooled_tls, pooled
+
+    today = import_module("fdloc_bank.pooling")
+    assert (pooled, by_pooled_tls) == (today.pooled, today.by_pooled_tls)
+    assert by_pooled_least_squares is fdloc.pooling.by_pooled_least_squares
+    assert run_all is import_module("fdloc_bank.cluster").run_on_cluster

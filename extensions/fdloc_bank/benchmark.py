@@ -8,6 +8,7 @@ import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stderr
+from dataclasses import replace
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -22,10 +23,13 @@ from scipy.signal import lfilter
 from scipy.sparse.linalg import spsolve
 
 from fdloc.compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
+from fdloc.errors import InputError
 from fdloc.grid import Grid
 from fdloc.paper.divider import Divider
 from fdloc.paper.experiment import Errors, Experiment
 from fdloc.paper.tls import tls, tls_by_svd
+from fdloc.structured import by_structure
+from fdloc_bank.several import Draw, Setting
 from fdloc_field.locator import locate
 from fdloc_field.locator.bayes.model import NO_CHANNELS, build_model
 from fdloc_field.locator.bayes.prior import Prior
@@ -104,6 +108,32 @@ def tls_speed(divider: Divider, count: int, seed: int) -> dict[str, Any]:
         "largest_difference": (
             np.linalg.norm(tls(a, few) - exact, axis=0) / np.linalg.norm(exact, axis=0)
         ).max(),
+    }
+
+
+def sources_speed(divider: Divider, seeds: range) -> dict[str, Any]:
+    """`by_structure` against `tls` with its divider, on a minute of random sources for each seed.
+
+    Each gets a new copy of the divider, which has not yet computed its matrix.
+    """
+    if not seeds:
+        raise InputError("There are no trials to run. Make source_trials at least 1.")
+
+    def measured(draw: Draw) -> tuple[float, float, bool]:
+        return (
+            seconds(lambda: by_structure(replace(divider), draw.samples)),
+            seconds(lambda: tls(replace(divider).matrix, draw.samples)),
+            (by_structure(divider, draw.samples).is_source == draw.is_source).all(),
+        )
+
+    ours, paper, right = np.transpose([measured(Setting().draw(divider, seed)) for seed in seeds])
+    return {
+        "network": divider.grid.name,
+        "ours_ms": 1000 * np.median(ours),
+        "tls_ms": 1000 * np.median(paper),
+        "times_tls": np.median(ours / paper),
+        "times_tls_at_worst": np.max(ours / paper),
+        "ours_right": right.mean(),
     }
 
 

@@ -58,6 +58,13 @@ def steady_errors(system: System, frequencies_hz: list[float]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True).assign(grid=system.name)
 
 
+def median_errors(systems: list[System], frequencies_hz: list[float]) -> pd.DataFrame:
+    """`steady_errors` of several grids, as the median over the faulty devices of each kind."""
+    errors = pd.concat(steady_errors(system, frequencies_hz) for system in systems)
+    groups = errors.groupby(["fault", "grid", "formula", "frequency_hz"], sort=False)
+    return groups["error"].median().reset_index()
+
+
 def traces(system: System, frequency_hz: float, duration_s: float) -> pd.DataFrame:
     """A nonlinear simulation of the first governor's fault: the simulated and the predicted
     frequency in mHz, at the bus where the two dividers differ most."""
@@ -130,6 +137,19 @@ def turn_one_rotor(model: Divider, machine: int = 0) -> np.ndarray:
     return turned[1][system.Bus.a.a] / turned[0][system.GENCLS.delta.a[machine]]
 
 
+def two_bus_ratios(models: dict[str, Divider]) -> pd.DataFrame:
+    """Bus 2's frequency over bus 1's when the first rotor turns: by each formula, and in ANDES."""
+    rows = []
+    for name, model in models.items():
+        columns = {
+            label: divider(model.grid, susceptance=kind).matrix[:, 0]
+            for kind, label in FORMULAS.items()
+        }
+        columns["ANDES"] = turn_one_rotor(model)
+        rows.append({"network": name} | {key: bus[1] / bus[0] for key, bus in columns.items()})
+    return pd.DataFrame(rows)
+
+
 def simulated_divider(model: Divider) -> np.ndarray:
     """`turn_one_rotor` for all machines at once (nodes x machines), from ANDES's Jacobian.
 
@@ -143,6 +163,12 @@ def simulated_divider(model: Divider) -> np.ndarray:
         for part in (system.dae.gx, system.dae.gy)
     )
     return -splu(g_y).solve(g_x[:, system.GENCLS.delta.a].toarray())[system.Bus.a.a]
+
+
+def nature(by_formula: pd.Series, in_andes: pd.Series) -> np.ndarray:
+    """From two margins of Proposition 1: whether its failure is "physics" or an "artefact"."""
+    failures = [in_andes < -RESOLUTION, by_formula < -TIE]
+    return np.select(failures, ["physics", "artefact"], "none")
 
 
 def margins(model: Divider) -> pd.DataFrame:

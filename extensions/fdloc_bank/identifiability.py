@@ -62,7 +62,7 @@ def least_singular_value(
     triangle = np.linalg.qr(rows, mode="r")  # fewer rows, with the same singular values
     subsets = column_subsets(divider.matrix, size)
     parts = np.array_split(subsets, len(subsets) // 2000 + 1)
-    return min(float(np.linalg.svdvals(triangle.T[part]).min()) for part in parts)
+    return min(float(np.linalg.svdvals(np.transpose(triangle)[part]).min()) for part in parts)
 
 
 def choose_pmus(divider: Divider, count: int, sources: int = 2, waveforms: int = 1) -> list[str]:
@@ -98,7 +98,12 @@ def choose_pmus(divider: Divider, count: int, sources: int = 2, waveforms: int =
 
 
 def placement_trials(
-    divider: Divider, setting: Setting, chosen: list[str], counts: list[int], seeds: Sequence[int]
+    divider: Divider,
+    setting: Setting,
+    chosen: list[str],
+    counts: list[int],
+    seeds: Sequence[int],
+    with_random: bool = True,
 ) -> pd.DataFrame:
     """A row of `several.score` for each seed, number of PMUs and placement, on the same draws.
 
@@ -111,11 +116,10 @@ def placement_trials(
     for seed in seeds:
         draw = setting.draw(divider, seed)
         shuffled = list(np.random.default_rng([seed, 1]).permutation(divider.buses))
-        orders = {
-            "chosen": chosen,
-            "random machine buses": sorted(shuffled, key=lambda bus: bus not in divider.machines),
-            "random buses": shuffled,
-        }
+        orders = {"chosen": chosen}
+        if with_random:
+            machines_first = sorted(shuffled, key=lambda bus: bus not in divider.machines)
+            orders |= {"random, machines' buses first": machines_first, "random": shuffled}
         for placement, order in orders.items():
             for count in counts:
                 has_pmu = np.isin(divider.buses, order[:count])[:, None]

@@ -1,11 +1,12 @@
 """The figures of our studies."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fdloc.plots.style import COLOURS, MARKERS, PAGE_IN, Plot, canvas, legend_above, log_axis
+from fdloc.plots.style import COLOURS, GREY, MARKERS, PAGE_IN, Plot, canvas, legend_above, log_axis
 
 
 def lines(table: pd.DataFrame, x: str, panels: dict[str, str], x_label: str) -> Plot:
@@ -70,15 +71,19 @@ def scoreboard(table: pd.DataFrame, labels: dict[str, str]) -> Plot:
     return Plot(figure, table[["case", "delays", "method", "truth", "first", "right"]])
 
 
+def _draw_rates(ax: Any, table: pd.DataFrame, x: str, series: str) -> None:
+    for (name, part), marker in zip(table.groupby(series, sort=False), MARKERS, strict=False):
+        spread = 100 * np.array([part.rate - part.low, part.high - part.rate]).clip(0)
+        ax.errorbar(part[x], 100 * part.rate, spread, marker=marker, elinewidth=0.6, label=name)
+
+
 def curves(
     table: pd.DataFrame, x: str, series: str, x_label: str, y_label: str, diagonal: bool = False
 ) -> Plot:
     """Rates with their intervals against a number: on a logarithmic axis, or with the ``diagonal``
     on which a stated probability in percent would be exact."""
     with canvas() as (figure, ax):
-        for (name, part), marker in zip(table.groupby(series, sort=False), MARKERS, strict=False):
-            spread = 100 * np.array([part.rate - part.low, part.high - part.rate]).clip(0)
-            ax.errorbar(part[x], 100 * part.rate, spread, marker=marker, elinewidth=0.6, label=name)
+        _draw_rates(ax, table, x, series)
         if diagonal:
             ax.plot([0, 100], [0, 100], "k:", label="Exact")
         else:
@@ -86,4 +91,89 @@ def curves(
             ax.set_xticks(table[x].unique())
         ax.set(xlabel=x_label, ylabel=y_label, ylim=(-3, 103))
         legend_above(figure, ax)
+    return Plot(figure, table)
+
+
+def curves_by_network(table: pd.DataFrame, x: str, series: str, x_label: str) -> Plot:
+    """`curves` of naming the right set, with a panel for each network."""
+    panels = table.groupby("network", sort=False)
+    with canvas(PAGE_IN, 2.3, ncols=len(panels), sharey=True, squeeze=False) as (figure, axes):
+        for ax, (network, part) in zip(axes[0], panels, strict=True):
+            _draw_rates(ax, part, x, series)
+            log_axis(ax.xaxis)
+            ax.set(title=network, xlabel=x_label, xticks=part[x].unique(), ylim=(-3, 103))
+        axes[0, 0].set_ylabel("Right set of sources (%)")
+        legend_above(figure, axes[0, 0], 5)
+    return Plot(figure, table)
+
+
+def tls_scales(table: pd.DataFrame) -> Plot:
+    """Scaled TLS against its scale: the sources on the left, and the waveforms on the right."""
+    with canvas(PAGE_IN, 2.5, ncols=2, sharex=True) as (figure, (left, right)):
+        _draw_rates(left, table, "scale", "network")
+        networks = table.groupby("network", sort=False)
+        for (_, part), marker, colour in zip(networks, MARKERS, COLOURS, strict=False):
+            right.plot(part["scale"], 100 * part["source_error"], marker=marker)
+            for ax in (left, right):
+                ax.axvline(part["true_scale"].iloc[0], color=colour, ls=":")
+        left.plot([], [], "k:", label="True ratio of the errors")
+        for ax, title in ((left, "The sources"), (right, "Their waveforms")):
+            log_axis(ax.xaxis)
+            ax.axvline(1, color=GREY, lw=5, alpha=0.35, zorder=0, label="The paper's TLS")
+            ax.set(title=title, xlabel="Scale γ (towards 0 it is least squares)")
+        log_axis(right.yaxis)
+        right.yaxis.set_major_formatter("{x:,.0f}")
+        left.set(ylabel="Right set (%)", ylim=(-3, 103))
+        right.set_ylabel("Error of the worst source (%)")
+        legend_above(figure, left, 5)
+    return Plot(figure, table)
+
+
+def waveform_bands(table: pd.DataFrame) -> Plot:
+    """A panel for each bus: its "estimate" with two "sd" on either side, and the "truth"."""
+    panels = table.groupby("bus", sort=False)
+    layout = {"nrows": len(panels), "sharex": True, "squeeze": False}
+    with canvas(PAGE_IN * 0.8, 0.7 + 1.1 * len(panels), **layout) as (figure, axes):
+        for ax, (bus, part) in zip(axes[:, 0], panels, strict=True):
+            band = part["estimate"] - 2 * part["sd"], part["estimate"] + 2 * part["sd"]
+            ax.fill_between(part["time_s"], *band, alpha=0.45, lw=0, label="Estimate ± 2 s.d.")
+            ax.plot(part["time_s"], part["truth"], "k", lw=0.7, label="Truth")
+            ax.set_title(f"Bus {bus}", loc="left")
+        ax.set_xlabel("Time (s)")
+        figure.supylabel("Rotor speed deviation (a.u.)", size="medium")
+        legend_above(figure, axes[0, 0])
+    return Plot(figure, table)
+
+
+def time_series(table: pd.DataFrame, y_label: str) -> Plot:
+    """Each column against "time_s". The first is the reference, and is drawn as a grey band."""
+    reference, *others = table.columns.drop("time_s")
+    with canvas(PAGE_IN * 0.8, 2.2) as (figure, ax):
+        ax.plot(table["time_s"], table[reference], color="#cccccc", lw=3.5, label=reference)
+        for name, dashes in zip(others, ("-", "--", ":", "-."), strict=False):
+            ax.plot(table["time_s"], table[name], ls=dashes, label=name)
+        ax.set(xlabel="Time (s)", ylabel=y_label)
+        legend_above(figure, ax)
+    return Plot(figure, table)
+
+
+def formula_errors(table: pd.DataFrame) -> Plot:
+    """The "error" of each "formula" against the forcing frequency, with a panel for each grid."""
+    panels = table.groupby("grid", sort=False)
+    columns = min(len(panels), 3)
+    rows = -(-len(panels) // columns)
+    layout = {"nrows": rows, "ncols": columns, "sharex": True, "sharey": True, "squeeze": False}
+    with canvas(PAGE_IN, 0.7 + 1.5 * rows, **layout) as (figure, axes):
+        for ax, (grid, part) in zip(axes.flat, panels, strict=False):
+            formulas = part.groupby("formula", sort=False)
+            for (name, curve), marker in zip(formulas, MARKERS, strict=False):
+                ax.plot(curve["frequency_hz"], 100 * curve["error"], marker=marker, label=name)
+            log_axis(ax.xaxis)
+            log_axis(ax.yaxis)
+            ax.set(title=grid, xticks=part["frequency_hz"].unique())
+        for ax in axes.flat[len(panels) :]:
+            ax.set_visible(False)
+        figure.supxlabel("Forcing frequency (Hz)", size="medium")
+        figure.supylabel("Error of the bus frequencies (%)", size="medium")
+        legend_above(figure, axes[0, 0])
     return Plot(figure, table)

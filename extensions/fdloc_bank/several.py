@@ -1,6 +1,6 @@
 """The paper's experiment with everything drawn at random, and every estimator on the same draws."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.stats import binomtest
 
 from fdloc.errors import InputError, require_choice
+from fdloc.intervals import rate
 from fdloc.paper import waveforms
 from fdloc.paper.divider import Divider
 from fdloc.paper.experiment import (
@@ -23,6 +24,7 @@ from fdloc.structured import Sources, by_structure
 from fdloc_bank import pooling
 
 OURS = "ours"
+CLEARLY = 0.05  # the p-value below which one estimator is clearly better than another
 BAND_HZ = (0.1, 2.0)  # of electromechanical oscillations
 SIZE_RATIO = 3.0  # of the largest possible source to the smallest
 Shape = Callable[[np.random.Generator, int, np.ndarray], np.ndarray]
@@ -120,6 +122,16 @@ def _rms(values: np.ndarray) -> float:
     return float(np.mean(values**2) ** 0.5)
 
 
+def divider_error(divider: Divider, susceptance_sd: float, seeds: Sequence[int]) -> float:
+    """The root mean square error of D's entries, if each branch's susceptance has an added Gaussian
+    error of this s.d. in pu. It is the median over the seeds."""
+    errors, no_error = [], 0 * divider.machine_b
+    for seed in seeds:
+        drawn = np.random.default_rng(seed).normal(0, susceptance_sd, len(divider.grid.branches))
+        errors.append(_rms(divider.perturbed(drawn, no_error).matrix - divider.matrix))
+    return float(np.median(errors))
+
+
 def rivals(draw: Draw) -> dict[str, Estimator]:
     """The rivals for one draw. The scaled ones are told the true sizes of both its errors."""
     divider_error, noise = max(draw.divider_error, 1e-9), max(draw.noise, 1e-9)
@@ -176,6 +188,41 @@ def compare(
             rows.append(
                 {"seed": seed, "estimator": name, **score(divider, draw, found, setting.rate_hz)}
             )
+    return pd.DataFrame(rows)
+
+
+def compare_all(
+    dividers: Mapping[str, Divider], settings: Mapping[str, Setting], seeds: range
+) -> pd.DataFrame:
+    """`compare` for each network and setting, under their names."""
+    tables = [
+        compare(divider, setting, seeds).assign(network=network, setting=name)
+        for network, divider in dividers.items()
+        for name, setting in settings.items()
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def rates(trials: pd.DataFrame, by: list[str], column: str = "right") -> pd.DataFrame:
+    """The rate of a column in each group of trials, with its interval."""
+    groups = trials.groupby(by, sort=False)[column]
+    return pd.DataFrame(dict(zip(by, names, strict=True)) | rate(rows) for names, rows in groups)
+
+
+def against_best_rival(trials: pd.DataFrame) -> pd.DataFrame:
+    """A row for each network and setting of `compare_all`: our rate and the best rival's, with and
+    without being told the number of sources, and how many rivals are clearly better than ours."""
+    rows = []
+    for (network, setting), cell in trials.groupby(["network", "setting"], sort=False):
+        row = {"network": network, "setting": setting}
+        for column, suffix in (("right", ""), ("right_if_told", ", told")):
+            success = cell.groupby("estimator", sort=False)[column].mean()
+            row[f"ours{suffix}"] = success[OURS]
+            row[f"best rival{suffix}"] = success.drop(OURS).max()
+            row[f"clearly better rivals{suffix}"] = (
+                paired(cell, column)["p_worse"] < CLEARLY
+            ).sum()
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
