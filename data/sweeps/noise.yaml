@@ -1,4 +1,5 @@
-# At what noise does the paper's TLS stop naming both sources on the 14-bus system?
+# At what noise does the paper's TLS stop naming both sources on the 14-bus system,
+# and at what noise does it stop recovering their waveforms?
 format: 1
 notebook: 04_tls_14_bus
 parameters:

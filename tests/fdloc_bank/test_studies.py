@@ -1,5 +1,6 @@
 import pandas as pd
 import pytest
+from nbformat.v4 import new_code_cell
 
 from fdloc.compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
 from fdloc.files import ROOT
@@ -15,6 +16,14 @@ def test_a_study_is_skipped_with_directions_without_its_data(monkeypatch, name, 
     with Runner() as runner:
         outcome = runner.run(Job(read_notebook(NOTEBOOKS / f"{name}.ipynb")))
     assert not outcome.error and not outcome.files and f"--{data}-data" in outcome.skipped
+
+
+def test_the_check_of_the_divider_is_skipped_with_directions_without_andes():
+    notebook = read_notebook(NOTEBOOKS / "16_divider_against_andes.ipynb")
+    notebook.cells.insert(0, new_code_cell("import sys; sys.modules['andes'] = None"))
+    with Runner() as runner:
+        outcome = runner.run(Job(notebook))
+    assert not outcome.error and not outcome.files and "needs ANDES" in outcome.skipped
 
 
 def test_the_resonance_figure_needs_no_modes():
