@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 STYLE = Path(__file__).with_name("page.css").read_text("utf-8")
 STYLE += HtmlFormatter().get_style_defs(".highlight")
 FOLDED = "folded"  # the tag of a cell whose code is not part of the argument
+_ACRONYMS = {"tls": "TLS", "pmus": "PMUs", "andes": "ANDES"}  # as the notebooks' names spell them
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -68,9 +69,8 @@ def image(base64_png: str, width: int | None = None, caption: str = "") -> str:
     """An embedded picture."""
     size = f' width="{int(width)}"' if width else ""
     below = f"<figcaption>{html.escape(caption)}</figcaption>" if caption else ""
-    return (
-        f'<figure><img alt="Figure"{size} src="data:image/png;base64,{base64_png}">{below}</figure>'
-    )
+    picture = f'<img alt="Figure"{size} src="data:image/png;base64,{base64_png}">'
+    return f"<figure>{picture}{below}</figure>"
 
 
 def folded(title: str, content: str, kind: str = "notes") -> str:
@@ -98,8 +98,8 @@ def _navigation(name: str, pages: Sequence[str]) -> str:
     """Links to the previous and the next page, and a folded list of all."""
 
     def link(other: str, text: str = "{}") -> str:
-        title = other[3:].replace("_", " ").capitalize().replace("Tls", "TLS")
-        return f'<a href="{other}.html">{text.format(title)}</a>'
+        title = " ".join(_ACRONYMS.get(word, word) for word in other[3:].split("_"))
+        return f'<a href="{other}.html">{text.format(title[:1].upper() + title[1:])}</a>'
 
     if name not in pages:
         return ""
