@@ -22,9 +22,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print_text(f"fdloc: {error}", error=True)
         return 2
     except KeyboardInterrupt:
-        print_text(
-            "fdloc: interrupted. Finished work is kept; the same command goes on.", error=True
-        )
+        message = "fdloc: interrupted. Finished work is kept; the same command goes on."
+        print_text(message, error=True)
         return 130
     finally:
         signal.signal(signal.SIGTERM, previous)

@@ -32,9 +32,8 @@ def run_sweep(sweep: Sweep, out: Path, workers: int, scheduler: str | None = Non
             _run_missing(sweep, out, workers, scheduler)
             return _collect(sweep, out)
     except filelock.Timeout:
-        raise InputError(
-            f"Another sweep is running in {out}. Wait, or use another --out."
-        ) from None
+        message = f"Another sweep is running in {out}. Wait, or use another --out."
+        raise InputError(message) from None
 
 
 def _stored(out: Path, name: str) -> dict[str, Any]:
@@ -70,11 +69,7 @@ def _store(folder: Path, point: Point, outcome: Outcome) -> None:
             metrics |= json.loads(content)
     error = outcome.error or outcome.skipped
     files.write(folder / "notebook.ipynb", notebook_text(outcome.notebook))
-    record: dict[str, Any] = {
-        "format": FORMAT,
-        "status": "failed" if error else "ok",
-        "error": error,
-    }
+    record = {"format": FORMAT, "status": "failed" if error else "ok", "error": error}
     record |= {"parameters": point.values, "metrics": metrics, "versions": versions()}
     files.write(folder / "point.json", json.dumps(record, indent=1, default=str) + "\n")
 
@@ -118,9 +113,8 @@ def _summary(sweep: Sweep, table: pd.DataFrame, metrics: list[str]) -> str:
     trials = table["point"].map({name: p.values.get("trials") for name, p in sweep.points.items()})
     for metric in metrics:
         values = table[metric].dropna().infer_objects()
-        is_bound = (
-            metric.endswith(("_low", "_high")) and f"{metric.rpartition('_')[0]}_rate" in metrics
-        )
+        stem, _, ending = metric.rpartition("_")
+        is_bound = ending in ("low", "high") and f"{stem}_rate" in metrics
         if values.empty or values.dtype.kind not in "bif" or is_bound:
             continue
         is_share = values.between(0, 1).all()

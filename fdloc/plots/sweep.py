@@ -56,11 +56,8 @@ def lines(
             spread = None if trials is None else abs(part[["low", "high"]].T - part["value"])
             look = {"marker": marker, "elinewidth": 0.6, "capsize": 2}
             ax.errorbar(part[x], part["value"], spread, label=f"{name}", **look)
-        for axis, values in (
-            (ax.xaxis, cells[x] if is_number else None),
-            (ax.yaxis, cells["value"]),
-        ):
-            if values is not None and 0 < 50 * values.min() < values.max():
+        for axis, values in ((ax.xaxis, cells[x]), (ax.yaxis, cells["value"])):
+            if values.dtype.kind in "if" and 0 < 50 * values.min() < values.max():
                 log_axis(axis)
         ax.set(xlabel=x, ylabel=_title(metric, trials))
         if rest:
@@ -87,9 +84,8 @@ def heat_map(
             ax.text(*where, text, ha="center", va="center", size=6, color=ink)
         for axis, labels in ((ax.xaxis, values.columns), (ax.yaxis, values.index)):
             step = len(labels) // 20 + 1
-            axis.set_ticks(
-                range(0, len(labels), step), [str(label)[:16] for label in labels[::step]]
-            )
+            shortened = [str(label)[:16] for label in labels[::step]]
+            axis.set_ticks(range(0, len(labels), step), shortened)
         ax.set(xlabel=x, ylabel=y, title=_title(metric, trials))
         figure.colorbar(image)
     return Plot(figure, cells)
