@@ -69,7 +69,8 @@ def _store(folder: Path, point: Point, outcome: Outcome) -> None:
             metrics |= json.loads(content)
     error = outcome.error or outcome.skipped
     files.write(folder / "notebook.ipynb", notebook_text(outcome.notebook))
-    record = {"format": FORMAT, "status": "failed" if error else "ok", "error": error}
+    status = "failed" if error else "ok"
+    record: dict[str, Any] = {"format": FORMAT, "status": status, "error": error}
     record |= {"parameters": point.values, "metrics": metrics, "versions": versions()}
     files.write(folder / "point.json", json.dumps(record, indent=1, default=str) + "\n")
 
