@@ -71,6 +71,7 @@ def likelihood(
     order = np.argsort(-np.linalg.norm(drops / prior, axis=1))
     links, rest = order[:MOST_LINKS], order[MOST_LINKS:]
     scales = error_scales(divider)
+    scales[:, -len(divider.machines) :] *= neighbours_share(divider, bus / prior)
     # One random draw of the other links' errors shows how much noise they are worth.
     errors = ERROR_SIZES[0] * scales[0, rest] * np.random.default_rng(0).choice([-1, 1], len(rest))
     shift = network.solve(network.incidence[rest].T @ (errors[:, None] * drops[rest]))
@@ -99,6 +100,15 @@ def error_scales(divider: Divider) -> np.ndarray:
     additive = np.full(len(relative), np.quantile(relative, 0.25))
     kinds = product((relative, additive), (divider.machine_b, 0 * divider.machine_b))
     return np.array([np.concatenate(kind) for kind in kinds])
+
+
+def neighbours_share(divider: Divider, bus: np.ndarray) -> np.ndarray:
+    """For each machine, the share of its bus's u (nodes x r) that other buses pass on, at most 1.
+    A still machine's error can only rescale that share: it cannot make its bus move by itself."""
+    nodes, b_bb = divider.machine_nodes, divider.b_bb
+    passed_on = bus[nodes] - (b_bb @ bus)[nodes] / b_bb.diagonal()[nodes, None]
+    sizes = np.linalg.norm([passed_on, bus[nodes]], axis=2).clip(1e-12)
+    return np.minimum(sizes[0] / sizes[1], 1)
 
 
 def weighted_products(z: np.ndarray, h: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -11,10 +11,17 @@ from scipy import signal
 from scipy.special import logsumexp, softmax
 
 import fdloc
+from fdloc.paper.claims import two_bus
 from fdloc.paper.divider import Divider
 from fdloc.paper.experiment import Errors, Experiment
 from fdloc.structured import by_structure, search
-from fdloc.structured.likelihood import ERROR_SIZES, Network, error_scales, likelihood
+from fdloc.structured.likelihood import (
+    ERROR_SIZES,
+    Network,
+    error_scales,
+    likelihood,
+    neighbours_share,
+)
 from fdloc.structured.patterns import Patterns, find_patterns
 
 T = np.arange(1800) / 30
@@ -36,6 +43,11 @@ def case14(case):
 @pytest.fixture(scope="module")
 def case39(case):
     return fdloc.divider(case("case39"))
+
+
+@pytest.fixture(scope="module")
+def case118():
+    return fdloc.divider(fdloc.load_grid("case118", assumed_reactance_pu=0.05))
 
 
 @pytest.mark.parametrize("noise", NOISES)
@@ -77,7 +89,12 @@ def small_problem(case14):
     h = np.transpose([(response(step) - response(-step)) / 2e-5 for step in steps])
     x = np.kron(case14.matrix[nodes], np.diag(prior))
     noise = np.diag(np.outer(pmu_sd, noise_sd).ravel() ** 2)
-    sds = [size * scale for scale in error_scales(case14) for size in ERROR_SIZES]
+    shares = np.ones(h.shape[1])
+    for machine, node in enumerate(case14.machine_nodes):  # solve its row of B_BB, with w = 0
+        row = case14.b_bb.toarray()[node]
+        still = -np.delete(row, node) @ np.delete(bus, node, axis=0) / row[node]
+        shares[machine - 5] = min(np.hypot(*still / prior) / np.hypot(*bus[node] / prior), 1)
+    sds = [size * scale * shares for scale in error_scales(case14) for size in ERROR_SIZES]
     covariances = [h * sd**2 @ h.T + noise for sd in sds]
 
     def dense_fit(members):
@@ -108,6 +125,24 @@ def test_the_search_agrees_with_trying_every_set(small_problem):
     found = search.probable_sets(fit, 1, 5)
     for at, (members, probability) in zip(np.argsort(-exact)[:4], found, strict=False):
         assert members == sets[at] and probability == pytest.approx(exact[at], abs=0.01)
+
+
+def test_the_neighbours_share_of_two_buses_by_hand():
+    """Reactances 0.2, 0.1 and 0.2 in a row divide the source's 1 into 0.6 and 0.4. Bus 2 passes on
+    0.4 * 10 / (10 + 5) to bus 1, and has nothing but what bus 1 passes on."""
+    shares = neighbours_share(two_bus(0.1, far_x_pu=0.2), np.array([[0.6], [0.4]]))
+    assert_allclose(shares, [0.4 * 10 / 15 / 0.6, 1])
+
+
+@pytest.mark.parametrize("bus", [72, 87, 111])
+def test_a_weakly_tied_source_is_not_put_down_to_its_own_reactance(case118, bus):
+    """With three sources and two patterns, nothing but the likelihood asks for the third."""
+    waveforms = ["sin(3*t)", "cos(3*t)", "0.5 * sin(3*t + 1)"]
+    experiment = Experiment(case118, [10, 15, bus], waveforms)
+    errors = Errors(0.05, 0.25, "sd", "relative", noise_colour=0.6)
+    for seed in range(3):
+        found = fdloc.find_sources(case118, experiment.measure(errors, seed))
+        assert found.buses == ("10", "15", str(bus))
 
 
 @pytest.mark.parametrize("noise", NOISES)
