@@ -14,13 +14,15 @@ from fdloc_field.networks.matlab import evaluate_case
 
 def read_m(text: str, name: str) -> Draft:
     """The text of a case file."""
+    notes: list[str] = []
     try:
-        case = _case(evaluate_case(text), name)
+        case = _case(evaluate_case(text, notes), name)
     except (ValueError, TypeError, ArithmeticError) as error:
         raise InputError(
             f"Cannot read {name} as a MATPOWER case ({error}). Load it in MATPOWER, and write it "
             "out with savecase."
         ) from None
+    case.notes += notes
     return to_draft(case)
 
 
