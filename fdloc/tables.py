@@ -7,7 +7,6 @@ import unicodedata
 import zipfile
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,8 @@ from fdloc.files import PathLike, existing_file
 
 Rows = list[list[str]]
 MISSING: tuple[str, ...] = ("", "nan", "-nan", "na", "n/a", "null", "none", ".", "-", "--")
-MISSING += ("#value!", "#n/a", "#num!", "#div/0!", "#ref!")
+SPREADSHEET_ERRORS = ("#value!", "#n/a", "#num!", "#div/0!", "#ref!")
+MISSING += SPREADSHEET_ERRORS
 SEPARATORS = (",", ";", "\t", "|", " ")
 _BINARY_FORMATS = {
     b"MATLAB": "a MATLAB file",
@@ -34,7 +34,7 @@ _BINARY_FORMATS = {
 _FORMULA = re.compile(r"\s*[=+\-@]")
 
 
-def _encoding(head: bytes) -> str:
+def text_encoding(head: bytes) -> str:
     """UTF-32, UTF-16 or UTF-8, as the first bytes of a text show; else Windows-1252."""
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
@@ -51,13 +51,14 @@ def _encoding(head: bytes) -> str:
 
 def decode(data: bytes) -> str:
     """Text with Unix line ends."""
-    text = data.removeprefix(codecs.BOM_UTF8).decode(_encoding(data), errors="replace")
+    text = data.removeprefix(codecs.BOM_UTF8).decode(text_encoding(data), errors="replace")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a\0")
 
 
-def _refuse_binary(path: Path, head: bytes, advice: str) -> None:
+def refuse_binary(path: Path, head: bytes, advice: str) -> None:
+    """Refuse a file that begins with these bytes if it is no text, and name its format."""
     kind = next((name for mark, name in _BINARY_FORMATS.items() if head.startswith(mark)), None)
     if kind or re.search(r"[\x00-\x08]", decode(head[:4096])):
         raise InputError(
@@ -67,16 +68,8 @@ def _refuse_binary(path: Path, head: bytes, advice: str) -> None:
 
 def read_text(path: Path) -> str:
     """The text of a file; a binary file is refused."""
-    _refuse_binary(path, data := path.read_bytes(), "Unpack it, or export it as text.")
+    refuse_binary(path, data := path.read_bytes(), "Unpack it, or export it as text.")
     return decode(data)
-
-
-def open_text(path: Path, advice: str) -> TextIO:
-    """A long text file, opened for reading. A binary file is refused with this ``advice``."""
-    with path.open("rb") as file:
-        head = file.read(1 << 22)
-    _refuse_binary(path, head, advice)
-    return path.open(encoding=_encoding(head), errors="replace")
 
 
 def tidy(cell: object) -> str:
@@ -175,6 +168,8 @@ def read_small_table(
                 f"Line {line} of {path.name} has more cells than the header. "
                 "Put quotes around a cell that contains the separator."
             )
+        if errors := [cell for cell in row if cell.lower() in SPREADSHEET_ERRORS]:
+            notes.append(f"Line {line} of {path.name} has {errors[0]}, which counts as blank.")
         records[line] = {name: cell for name, cell in zip(names, row, strict=False) if name}
     if not records:
         raise InputError(f"The {what} {path.name} has a header and no rows. Add them.")

@@ -39,7 +39,7 @@ def read_machines(path: PathLike, network: str, buses: set[str], notes: list[str
     if not tables.is_workbook(path):
         text = tables.read_text(path)
         if path.suffix.lower() == ".dyr" or (_DYR_RECORD.search(text) and "/" in text):
-            return compat.load("read_dyr")(text, path)
+            return compat.load("read_dyr")(text, path, notes)
     table = tables.read_small_table(path, "machine table", _SPELLINGS, notes)
     groups = dict(list(table.groupby(table["network"].map(tables.key))))
     if len(groups) > 1:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fdloc.errors import InputError, listing
-from fdloc.grid.draft import Draft
+from fdloc.grid.draft import JUMPER_X_PU, Draft
 from fdloc.grid.machine_files import DYNAMICS, REACTANCES
 from fdloc.tables import key
 
@@ -25,10 +25,10 @@ def attach(
     for unit, row in pairs:
         if unit["in_service"] and row["kind"] == "converter":
             unit["kind"] = "converter"
-        elif unit["in_service"]:
+        elif unit["in_service"] and (row["kind"] != "unknown" or unit["x_source"] > 0):
             unit["kind"] = "synchronous"
             machines.append(_on_system_base(unit, row, draft.base_mva, remarks))
-    synchronous = [unit for unit, row in pairs if row["kind"] == "synchronous"]
+    synchronous = [unit for unit, row in pairs if row["kind"] != "converter"]
     if len(synchronous) > len(machines):
         draft.notes.append(f"{len(synchronous)} synchronous units, {len(machines)} in service.")
     for unit in units:
@@ -111,7 +111,10 @@ def _on_system_base(
             "file. Give a machine table with an mva column."
         )
     if np.isnan(row["xd_transient"]):  # a classical machine
-        row = row | dict.fromkeys(REACTANCES, unit["x_source"])
+        least = JUMPER_X_PU if np.isinf(row["h_s"]) else 0
+        row = row | dict.fromkeys(REACTANCES, unit["x_source"] or least)
+        what = "Infinite buses (GENCLS with H = 0)" if least else "Classical machines, behind ZX"
+        remarks[what].append(unit["bus"])
     if not row["xd_transient"] > 0:
         raise InputError(
             f"The machine at bus {unit['bus']} has no positive transient reactance (GENCLS takes "

@@ -27,8 +27,8 @@ class Grid:
         branches: from_node, to_node, circuit, r_pu, x_pu, the shunts g_from_pu, b_from_pu, g_to_pu,
             b_to_pu, and an ideal transformer (tap, shift_rad) at the from end, as in MATPOWER.
         machines: one row a synchronous unit, in bus order: bus, node, unit, mva, h_s (on the
-            unit's mva), p_pu, q_pu, xd_pu, xq_pu, xd_transient_pu, xq_transient_pu; and from
-            a DYR file td0_s, tq0_s and the `machine_files.REGULATOR` constants.
+            unit's mva; inf at an infinite bus), p_pu, q_pu, xd_pu, xq_pu, xd_transient_pu,
+            xq_transient_pu; from a DYR file also td0_s, tq0_s and `machine_files.REGULATOR`.
         notes: everything that reading assumed or left out.
     """
 

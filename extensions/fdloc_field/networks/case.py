@@ -9,11 +9,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from fdloc.errors import InputError, listing
-from fdloc.grid.draft import UNIT_COLUMNS, Draft
+from fdloc.grid.draft import JUMPER_X_PU, NO_IMPEDANCE_PU, UNIT_COLUMNS, Draft
 
 BRANCH_COLUMNS = ["from_node", "to_node", "circuit", "r_pu", "x_pu", "g_from_pu", "b_from_pu"]
 BRANCH_COLUMNS += ["g_to_pu", "b_to_pu", "tap", "shift_rad"]
 # Bus types, in both formats.
+LOAD_BUS = 1
 SLACK = 3
 ISOLATED = 4
 
@@ -89,6 +90,7 @@ class Case:
 
 def to_draft(case: Case) -> Draft:
     """Number the nodes, and leave out what hangs on an isolated bus."""
+    _drop_units_outside(case)
     _check(case)
     live = sorted((bus for bus in case.buses if bus.kind != ISOLATED), key=lambda bus: bus.number)
     if dead := [bus.number for bus in case.buses if bus.kind == ISOLATED]:
@@ -129,8 +131,45 @@ def to_draft(case: Case) -> Draft:
     units["bus"] = units["bus"].astype(str)
     free = [*case.unmodelled, *(bus.number for bus in named if bus.kind == SLACK)]
     branches = pd.DataFrame(rows, columns=BRANCH_COLUMNS)
+    _tie_resistive_branches(branches, count, case.notes)
     parts = bus_table, nodes, branches, units, case.notes, [str(bus) for bus in free]
     return Draft(case.name, case.base_mva, case.nominal_hz, *parts)
+
+
+def _drop_units_outside(case: Case) -> None:
+    """An idle unit or a DC terminal takes nothing from the AC network if its bus is undefined."""
+    defined = {bus.number for bus in case.buses}
+    outside = {
+        unit.bus
+        for unit in case.units
+        if unit.bus not in defined and (unit.kind == "hvdc" or not unit.in_service)
+    }
+    if outside:
+        case.units = [unit for unit in case.units if unit.bus not in outside]
+        case.notes.append(
+            f"DC terminals or idle units at undefined buses, left out: {listing(sorted(outside))}."
+        )
+
+
+def _tie_resistive_branches(branches: pd.DataFrame, node_count: int, notes: list[str]) -> None:
+    """Give a little reactance to a pure resistance that is the only way to a part of the network.
+
+    The divider uses Im(Y) alone, in which such a branch is an open circuit. A leg of a
+    three-winding transformer's star can be one.
+    """
+    ends = branches[["from_node", "to_node"]].to_numpy(int)
+    has_reactance = (branches["x_pu"].abs() >= NO_IMPEDANCE_PU).to_numpy()
+    is_resistive = ~has_reactance & (branches["r_pu"].abs() >= NO_IMPEDANCE_PU).to_numpy()
+    part = connected_parts(ends[~is_resistive], node_count)
+    if (is_only_way := is_resistive & (part[ends[:, 0]] != part[ends[:, 1]])).any():
+        branches.loc[is_only_way, "x_pu"] = JUMPER_X_PU
+        notes.append(f"{is_only_way.sum()} branches with resistance alone got {JUMPER_X_PU} pu.")
+
+
+def connected_parts(ends: np.ndarray, node_count: int) -> np.ndarray:
+    """A number for each node, equal for nodes that these links (links x 2) join."""
+    links = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), (node_count, node_count))
+    return connected_components(links, directed=False)[1]
 
 
 def _check(case: Case) -> None:
@@ -152,10 +191,8 @@ def _check(case: Case) -> None:
 def _fuse(numbers: list[int], switches: list[tuple[int, int]], notes: list[str]) -> dict[int, int]:
     """Each bus's node, shared across closed switches."""
     row = {bus: index for index, bus in enumerate(numbers)}
-    links = sparse.lil_array((len(numbers), len(numbers)))
-    for a, b in switches:
-        if a in row and b in row:
-            links[row[a], row[b]] = 1
-    if links.nnz:
-        notes.append(f"Buses joined by {links.nnz} closed switches share a frequency.")
-    return dict(zip(numbers, connected_components(links, directed=False)[1].tolist(), strict=True))
+    links = {(row[a], row[b]) for a, b in switches if a in row and b in row}
+    if links:
+        notes.append(f"Buses joined by {len(links)} closed switches share a frequency.")
+    parts = connected_parts(np.array(list(links), int).reshape(-1, 2), len(numbers))
+    return dict(zip(numbers, parts.tolist(), strict=True))

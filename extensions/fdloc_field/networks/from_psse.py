@@ -5,8 +5,10 @@ import numpy as np
 from fdloc.errors import InputError, listing
 from fdloc.grid.draft import Draft
 from fdloc.tables import bus_label
-from fdloc_field.networks.case import Branch, Bus, Case, Unit, to_draft
-from fdloc_field.networks.psse_records import REVISIONS, RawFile, Record, to_number
+from fdloc_field.networks.case import LOAD_BUS, Branch, Bus, Case, Unit, to_draft
+from fdloc_field.networks.power_flow import is_in_stored_flow
+from fdloc_field.networks.psse_records import RawFile, Record
+from fdloc_field.networks.psse_text import to_number
 from fdloc_field.networks.psse_transformers import add_transformers
 
 
@@ -16,19 +18,51 @@ def read_raw(text: str, name: str) -> Draft:
         raw = RawFile(text, name)
         header = raw.header
         base_mva, nominal_hz = (to_number(header.cell(at) or "0", header) for at in (1, 5))
-        case = Case(name, base_mva or 100.0, nominal_hz or 60.0)
+        case = Case(name, base_mva or 100.0, nominal_hz or 60.0, notes=raw.notes)
         if not raw.is_stated:
             case.notes.append(f"{name} states no revision. Its layout is that of {raw.revision}.")
+        _check_buses(raw)
         for add in (_buses, _loads, _shunts, _generators, _lines, add_transformers, _dc, _others):
             add(case, raw)
     except InputError:
         raise
     except (ValueError, ArithmeticError) as error:
         raise InputError(
-            f"Cannot read {name} ({error}). A network is a MATPOWER case, a PSS/E RAW file "
-            f"(revision {REVISIONS[0]} to {REVISIONS[-1]}) or pandapower JSON."
+            f"Cannot read {name} as a PSS/E RAW file: {error}. Correct it, or save it again."
         ) from None
-    return to_draft(case)
+    draft = to_draft(case)
+    _stop_units_on_load_buses(
+        draft, [str(bus.number) for bus in case.buses if bus.kind == LOAD_BUS]
+    )
+    return draft
+
+
+def _stop_units_on_load_buses(draft: Draft, load_buses: list[str]) -> None:
+    """PSS/E runs no unit on a load bus, whatever the unit's own status. Other programs that write
+    RAW files do. So such units run only if the stored power flow needs them, or no other does."""
+    running = draft.units[draft.units["in_service"] & (draft.units["kind"] != "hvdc")]
+    units = running[running["bus"].isin(load_buses)]
+    if 0 < len(units) < len(running) and not is_in_stored_flow(draft, units):
+        draft.units.loc[units.index, "in_service"] = False
+        draft.notes.append(
+            f"Units on load buses (type 1) do not run, as in PSS/E: bus {listing(units['bus'])}."
+        )
+
+
+def _check_buses(raw: RawFile) -> None:
+    """Each bus is defined once, and the elements in service stand on buses that are."""
+    line_of = {0: 0}  # 0 stands for no bus
+    for bus in raw.records("bus"):
+        if line_of.setdefault(bus.bus(), bus.line.number) != bus.line.number:
+            raise ValueError(f"line {bus.line.number} defines bus {bus.bus()} more than once")
+    for section in ("load", "fixed shunt", "generator", "branch", "transformer", "switched shunt"):
+        for record in raw.records(section):
+            strangers = [bus for bus in map(record.bus, "ijk") if bus not in line_of]
+            if strangers and record.number("status", 1):
+                raise ValueError(
+                    f"line {record.line.number} has a {section} at bus {strangers[0]}, which the "
+                    "file does not define"
+                )
 
 
 def _in_service(case: Case, raw: RawFile, section: str, plural: str) -> list[Record]:
@@ -46,6 +80,7 @@ def _buses(case: Case, raw: RawFile) -> None:
         voltage = bus.number("vm", 1), bus.number("va")
         case.buses.append(Bus(*labels, areas.get(area) or str(area), *voltage))
         case.shunts.append((bus.bus(), bus.pair("gl", "bl") / case.base_mva))  # up to revision 30
+        case.loads.append((bus.bus(), bus.pair("pl", "ql") / case.base_mva))  # in revision 23
 
 
 def _loads(case: Case, raw: RawFile) -> None:
@@ -83,8 +118,9 @@ def _lines(case: Case, raw: RawFile) -> None:
             raise ValueError(f"the branch on line {line.line.number} has no reactance")
         charging = 0.5j * line.number("b")
         ends = line.bus(), line.bus("j"), bus_label(line.text("ckt", "1"))
-        shunts = line.pair("gi", "bi") + charging, line.pair("gj", "bj") + charging
-        case.branches.append(Branch(*ends, line.pair("r", "x"), *shunts))
+        tap = line.number("ratio") or 1.0  # up to revision 26, a transformer is a branch
+        shunts = line.pair("gi", "bi") * tap**2 + charging, line.pair("gj", "bj") + charging
+        case.branches.append(Branch(*ends, line.pair("r", "x"), *shunts, tap, line.number("angle")))
     for switch in raw.records("system switching device"):
         if switch.number("status", 1):
             case.switches.append((switch.bus(), switch.bus("j")))

@@ -43,16 +43,17 @@ def read_json(text: str, name: str) -> Draft:
 
     try:
         saved = json.loads(text)
-        if saved.get("_class") != "pandapowerNet":
+        is_wrapped = saved.get("_class") == "pandapowerNet"  # early versions saved bare tables
+        if not (is_wrapped or {"bus", "ext_grid"} <= saved.keys()):
             raise ValueError("it holds no pandapowerNet")
-        content = saved["_object"]
+        content = saved["_object"] if is_wrapped else saved
         content = json.loads(content) if isinstance(content, str) else content
         tables = {key: table(value) for key, value in content.items() if key != "controller"}
         if "controller" in content:
             table(content["controller"])  # only to list what is left out
         safe = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": tables}
         with quiet():
-            net = pp.from_json_string(json.dumps(safe), convert=False)
+            net = pp.from_json_string(json.dumps(safe if is_wrapped else tables), convert=False)
             if "characteristic" in content:
                 _restore_characteristics(net, json.loads(content["characteristic"]["_object"]))
                 removed -= set(_CHARACTERISTICS)

@@ -9,10 +9,14 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from fdloc.errors import listing
+from fdloc.grid.draft import JUMPER_X_PU, Draft
 from fdloc.grid.model import Grid
+from fdloc_field.networks.case import connected_parts
 
 TOLERATED_SHARE = 0.03  # of the power that passes through a bus
 ROUNDING = 3e-4  # of a stored voltage, in pu and radians
+TIE_PU = 1e-3  # a bus tie has less impedance than this; PSS/E's default threshold is 1e-4
+SAME_VOLTAGE_PU = 1e-6
 
 
 def operating_point(grid: Grid, others: pd.DataFrame, free_buses: list[str]) -> list[str]:
@@ -44,19 +48,48 @@ def mismatch(grid: Grid, generated: np.ndarray) -> np.ndarray:
     return voltage * (grid.admittance() @ voltage).conj() + load - generated
 
 
+def is_in_stored_flow(draft: Draft, units: pd.DataFrame) -> bool:
+    """Whether the stored voltages show these units' power: with it, less than half as much is left
+    over at their buses as they deliver."""
+    branches = draft.branches.replace({"x_pu": {0: JUMPER_X_PU}})
+    everywhere = pd.DataFrame({"node": draft.nodes.index})  # so that every island counts as driven
+    grid = Grid("", 1, None, draft.bus_table, draft.nodes.copy(), branches, everywhere)
+    nodes = draft.bus_table["node"][units["bus"]].to_numpy()
+    generated = np.zeros(len(draft.nodes), complex)
+    np.add.at(generated, nodes, (units["p_pu"] + 1j * units["q_pu"]).to_numpy(complex))
+    with np.errstate(all="ignore"):
+        _fill_voltages(grid)
+        left = mismatch(grid, generated)[np.unique(nodes)]
+    return bool(abs(left).sum() < abs(generated).sum() / 2)
+
+
 def imbalance_note(grid: Grid, generated: np.ndarray, free: np.ndarray) -> str:
     """A warning that names the buses with a large mismatch, or "" if there are none.
 
     ``generated`` is each node's complex generation. Files often hold stale values of a generator's
-    reactive power, so that is not judged; nor is anything at the ``free`` nodes.
+    reactive power, so that is not judged; nor is anything at the ``free`` nodes. The voltages at
+    the ends of a bus tie are equal and say nothing of its flow, so tied buses are judged as one.
     """
-    left = mismatch(grid, generated)
-    size = np.where(generated != 0, abs(left.real), abs(left)) * ~free * grid.driven()
     ends = grid.voltage()[grid.ends]
-    flows = abs(ends * (grid.branch_admittances() @ ends[..., None])[..., 0])
-    through = np.bincount(grid.ends.ravel(), flows.ravel(), len(size))
+    admittances = grid.branch_admittances()
+    has_no_drop = abs(ends[:, 0] - ends[:, 1]) < SAME_VOLTAGE_PU
+    is_tie = has_no_drop & (abs(grid.series_admittance()) > 1 / TIE_PU)
+    group = connected_parts(grid.ends[is_tie], len(grid.nodes))
+
+    def of_group(at_nodes: np.ndarray, nodes: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """For each node, the sum over the nodes that are tied to it."""
+        total = np.zeros(len(group), complex)
+        np.add.at(total, group[nodes], at_nodes)
+        return total[group]
+
+    left = of_group(mismatch(grid, generated))
+    size = np.where(of_group(generated != 0) != 0, abs(left.real), abs(left))
+    size *= (of_group(free) == 0) & grid.driven()
+    flows = abs(ends * (admittances @ ends[..., None])[..., 0])
+    through = of_group(flows[~is_tie], grid.ends[~is_tie]).real
+    own_admittance = of_group(admittances[~is_tie][:, [0, 1], [0, 1]], grid.ends[~is_tie])
     allowed = TOLERATED_SHARE * np.maximum(through, np.median(through))
-    allowed += ROUNDING * abs(grid.admittance().diagonal())
+    allowed += ROUNDING * abs(own_admittance)
     node_of = grid.bus_table["node"]
     excess_mva = node_of.map(dict(enumerate(size * (size > allowed) * grid.base_mva)))
     if (worst := excess_mva[excess_mva > 0].sort_values(ascending=False)).empty:

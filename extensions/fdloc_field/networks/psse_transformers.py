@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fdloc.errors import listing
 from fdloc_field.networks.case import Branch, Bus, Case
-from fdloc_field.networks.psse_records import RawFile, Record, TextLine, to_number
+from fdloc_field.networks.psse_records import RawFile, Record
+from fdloc_field.networks.psse_text import TextLine, to_number
 
 Corrections = dict[int, tuple[np.ndarray, np.ndarray]]  # by table: ratios or angles, and factors
 _WINDING_OUT = {2: 1, 3: 2, 4: 0}  # by status: the one winding that is out of service
@@ -30,6 +32,7 @@ def add_transformers(case: Case, raw: RawFile) -> None:
     base_kv = {bus.number: bus.base_kv for bus in case.buses}
     tables = _corrections(raw)
     out = 0
+    wanted = set()
     for first, second, *rest in raw.sections["transformer"]:
         head = raw.record("transformer", first)
         impedances = raw.record("impedances", second)
@@ -37,6 +40,7 @@ def add_transformers(case: Case, raw: RawFile) -> None:
             out += 1
             continue
         records = [raw.record("winding", line) for line in rest]
+        wanted |= {int(record.number("tab")) for record in records}
         windings = [
             _winding(record, head.bus(end), int(head.number("cw", 1)), base_kv, tables)
             for record, end in zip(records, "ijk", strict=False)
@@ -56,6 +60,13 @@ def add_transformers(case: Case, raw: RawFile) -> None:
             legs.pop(_WINDING_OUT[status])
         _add_star(case, legs, magnetising, circuit)
     case.note_left_out(out, "transformers")
+    if absent := sorted(wanted - {0, *tables}):
+        case.notes.append(
+            f"Impedance correction table {listing(absent)} is not in the file. Its factor is "
+            "taken as 1."
+        )
+    if any(record.number("tab") for record in raw.records("transformer adjustment")):
+        case.notes.append("Impedance correction is not applied in revisions before 29.")
 
 
 def _between(first: _Winding, second: _Winding, impedance: complex, circuit: str) -> Branch:
@@ -96,9 +107,7 @@ def _winding(
         ratio *= nominal_kv / kv
     factor = 1 + 0j
     shift_deg = record.number("ang")
-    if table := int(record.number("tab")):
-        if table not in tables:
-            raise ValueError(f"line {record.line.number} needs impedance correction table {table}")
+    if (table := int(record.number("tab"))) in tables:
         points, factors = tables[table]
         by_angle = abs(record.number("cod")) in (3, 5) or points[0] < 0.5 or points[-1] > 1.5
         factor = complex(np.interp(shift_deg if by_angle else ratio, points, factors))

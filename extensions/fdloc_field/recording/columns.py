@@ -26,7 +26,10 @@ CHUNK_CELLS = 4_000_000  # parsed at a time, so that a long file needs little mo
 
 def read_text(path: Path, rate_hz: float | None, notes: list[str], kind: str = "") -> Export:
     """A text table. ``kind`` is the type of every channel, if the file's name tells it."""
-    with tables.open_text(path, "Load it yourself, and pass read_recording a DataFrame.") as file:
+    with path.open("rb") as binary:
+        head = binary.read(1 << 22)
+    tables.refuse_binary(path, head, "Load it yourself, and pass read_recording a DataFrame.")
+    with path.open(encoding=tables.text_encoding(head), errors="replace") as file:
         lines = [line.rstrip("\n\x1a") for line in islice(file, HEAD_LINES)]
         for separator in ("\t", ";", ",", "|", " "):
             rows = tables.split(lines, separator)

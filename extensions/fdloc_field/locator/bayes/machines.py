@@ -34,7 +34,7 @@ def completed_machines(grid: Grid, prior: Prior) -> pd.DataFrame:
     return machines.assign(
         rating=rating,
         is_assumed=is_assumed,
-        h_s=machines["h_s"].fillna(prior.typical_inertia_s),
+        h_s=machines["h_s"].fillna(prior.typical_inertia_s).clip(upper=prior.infinite_inertia_s),
         td0_s=machines["td0_s"].where(machines["td0_s"] > 0, prior.field_time_constant_s),
         tq0_s=machines["tq0_s"].where(machines["tq0_s"] > 0, prior.q_axis_time_constant_s),
         xd=xd,

@@ -78,6 +78,12 @@ class Prior:
     typical_inertia_s: float = _constant(
         4.0, "s", "Inertia constant of a machine without one.", "A usual value for a large machine."
     )
+    infinite_inertia_s: float = _constant(
+        1e4,
+        "s",
+        "Inertia constant that stands for an infinite bus.",
+        "Scores hardly change above 1,000 s, and from a million on rounding errors show.",
+    )
     typical_transient_pu: float = _constant(
         0.3,
         "pu on the machine's rating",
