@@ -14,7 +14,7 @@ from fdloc.files import PathLike
 from fdloc.tables import bus_label, key
 from fdloc_field.recording import names
 from fdloc_field.recording.model import QUANTITIES, Channel
-from fdloc_field.recording.plausibility import UNITS
+from fdloc_field.recording.physics import UNITS
 
 Entry = dict[str, Any]  # fields of `Channel`
 COLUMNS = ("channel", "bus", "quantity", "unit", "delay_ms", "to_bus", "circuit", "polarity", "why")

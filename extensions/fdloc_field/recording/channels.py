@@ -12,7 +12,7 @@ import numpy as np
 
 from fdloc.files import PathLike
 from fdloc.tables import bus_label, key
-from fdloc_field.recording import plausibility
+from fdloc_field.recording import physics
 from fdloc_field.recording.channel_map import apply_map
 from fdloc_field.recording.model import QUANTITIES, SINGLE_PMU, Channel, Export
 from fdloc_field.recording.names import Heading, Reading, read_heading
@@ -22,7 +22,7 @@ _BY_MEANING = {meaning: quantity for quantity, meaning in QUANTITIES.items()}
 
 def understand(export: Export, channel_map: PathLike | None, notes: list[str]) -> list[Channel]:
     """A channel for each column of an export."""
-    samples = [plausibility.sample(values) for values in export.values]
+    samples = [physics.sample(values) for values in export.values]
     readings = [read_heading(heading) for heading in export.headings]
     readings = _with_bare_labels(readings, export.headings, samples)
     readings = _completed_by_partners(readings, samples)
@@ -34,7 +34,7 @@ def understand(export: Export, channel_map: PathLike | None, notes: list[str]) -
     _share_stations(channels, readings)
     if channel_map is not None:
         channels = apply_map(channels, channel_map, notes)
-    plausibility.check(channels, samples)
+    physics.check(channels, samples)
     return channels
 
 
@@ -47,7 +47,7 @@ def _with_bare_labels(
         return readings
     return [
         Reading({}, heading.name, heading.name, heading.name)
-        if reading.may_be_label and plausibility.nominal_hz(sample)
+        if reading.may_be_label and physics.nominal_hz(sample)
         else reading
         for reading, heading, sample in zip(readings, headings, samples, strict=True)
     ]
@@ -95,7 +95,7 @@ def _completed_by_partners(readings: list[Reading], samples: list[np.ndarray]) -
         has_voltage = any(readings[at].claims.get("signal") == "voltage" for at in group)
         sizes = [samples[at] for at in unknown if readings[at].claims["part"] == "magnitude"]
         is_only = len({key(readings[at].phasor) for at in unknown}) == 1 and not has_voltage
-        if is_only and all(map(plausibility.is_steady, sizes)):
+        if is_only and all(map(physics.is_steady, sizes)):
             for at in unknown:
                 settle(at, "being the station's only phasor", signal="voltage")
     return readings
@@ -119,7 +119,7 @@ def _channel(name: str, reading: Reading, sample: np.ndarray) -> Channel:
         channel.quantity, channel.unit = "status", part
     elif signal == "frequency":
         channel.quantity = "f"
-        if reading.layout.get("absolute") and not plausibility.nominal_hz(sample):
+        if reading.layout.get("absolute") and not physics.nominal_hz(sample):
             channel.leave_out("its tag ends in F, but its values are no frequency", unclear=False)
     elif signal:
         channel.quantity = _BY_MEANING[f"{signal} {part or 'magnitude'}"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from fdloc.tables import key
 from fdloc_field.recording.model import ANGLES, Channel
-from fdloc_field.recording.plausibility import UNITS, sample
+from fdloc_field.recording.physics import UNITS, sample
 
 Signal = tuple[Channel, np.ndarray]
 Parts = dict[str, Signal]  # of one phasor, by the second letter of the quantity: m, a, r or i

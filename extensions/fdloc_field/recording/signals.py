@@ -6,10 +6,10 @@ import numpy as np
 
 from fdloc.errors import InputError, listing
 from fdloc.progress import progress
-from fdloc_field.recording import phasors, plausibility, repair, status, timing
+from fdloc_field.recording import phasors, physics, repair, status, timing
 from fdloc_field.recording.model import ANGLES, Channel, Export, check_size
 from fdloc_field.recording.phasors import Signal
-from fdloc_field.recording.plausibility import LARGEST_DEVIATION_HZ, UNITS
+from fdloc_field.recording.physics import LARGEST_DEVIATION_HZ, UNITS
 
 
 class Cleaner:
@@ -87,9 +87,9 @@ class Cleaner:
     def _in_units(self, measured: list[Signal]) -> None:
         """Convert to Hz of deviation, radians and amperes, in place."""
         frequencies = [
-            (channel, x, *plausibility.frequency_form(values, channel.unit))
+            (channel, x, *physics.frequency_form(values, channel.unit))
             for channel, x in measured
-            if channel.quantity == "f" and len(values := plausibility.sample(x))
+            if channel.quantity == "f" and len(values := physics.sample(x))
         ]
         found = {nominal for *_, nominal in frequencies} | {self.nominal_hz}
         if len(found - {None}) > 1:
@@ -106,7 +106,7 @@ class Cleaner:
                 x *= UNITS["im"]["ka"]
 
     def _to_deviation(self, channel: Channel, x: np.ndarray, form: str) -> None:
-        """Turn a frequency of this `plausibility.frequency_form` into a deviation in Hz."""
+        """Turn a frequency of this `physics.frequency_form` into a deviation in Hz."""
         nominal = self.nominal_hz or 60.0
         is_whole = form in ("Hz", "mHz", "pu")
         unit = form.lower() if is_whole else channel.unit
