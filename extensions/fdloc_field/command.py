@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from contextlib import suppress
 from pathlib import Path
 
 from fdloc import files
@@ -9,10 +10,12 @@ from fdloc.errors import InputError, print_text
 from fdloc.grid import load_grid
 from fdloc_field.locator import Analysis, methods
 from fdloc_field.locator.result import Result
-from fdloc_field.recording import read_recording
-from fdloc_field.recording.channel_map import starter_map
+from fdloc_field.recording import Recording, read_recording
+from fdloc_field.recording.channel_map import question, starter_map
 from fdloc_field.recording.channels import understand
 from fdloc_field.recording.formats import read_export
+from fdloc_field.recording.model import UnclearChannels
+from fdloc_field.recording.timing import clock
 
 
 def add_locate_arguments(command: argparse.ArgumentParser) -> None:
@@ -42,6 +45,23 @@ def _locate(options: argparse.Namespace) -> int:
     if options.starter_map:
         _write_starter_map(options)
         return 0
+    try:
+        return _answer(options)
+    except UnclearChannels as error:
+        raise _with_map_written(error, Path(options.recording)) from None
+
+
+def _with_map_written(error: UnclearChannels, recording: Path) -> InputError:
+    """Write the map for the answer into the current folder, but never over a file."""
+    path = Path(f"{recording.resolve().stem}.channels.csv")
+    with suppress(InputError):
+        if not path.exists():
+            files.write(path, error.starter_map)
+            return InputError(f"{error.question} Answer in {path}, and pass it with --channels.")
+    return error
+
+
+def _answer(options: argparse.Namespace) -> int:
     recording = read_recording(
         options.recording, options.channels, nominal_hz=options.nominal_hz, rate_hz=options.rate_hz
     )
@@ -55,7 +75,7 @@ def _locate(options: argparse.Namespace) -> int:
     if options.json:
         print(json.dumps(result.to_dict(), indent=1))
     else:
-        _print_result(result)
+        _print_result(result, recording)
     if options.report:
         from fdloc_field.report import write_report  # matplotlib is slow to import
 
@@ -68,13 +88,15 @@ def _write_starter_map(options: argparse.Namespace) -> None:
     if options.starter_map.exists():
         raise InputError(f"{options.starter_map} exists already. Choose another name.")
     export = read_export(options.recording, options.rate_hz, [])
-    channels = understand(export, options.channels, [])
+    channels = understand(export, clock(export.seconds, export.values, []), options.channels, [])
     files.write(options.starter_map, starter_map(channels, unmatched=()))
     print_text(f"Correct the buses in {options.starter_map}, and pass it with --channels.")
 
 
-def _print_result(result: Result) -> None:
+def _print_result(result: Result, recording: Recording) -> None:
     print_text(str(result))
+    if any(channel.unclear for channel in recording.channels):
+        print_text(question(recording.channels))
     if result.starter_map:
         print_text("--starter-map FILE writes a channel map to fill in.")
     for repair in result.repairs:

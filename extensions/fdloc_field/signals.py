@@ -25,7 +25,7 @@ class Signals:
         quantity: "angle" in rad; "magnitude" relative to its median; or "p" and "q" leaving the
             bus, as they would be if its voltage magnitude were constant.
         bus, and for a flow its line, to_bus and circuit.
-        unit: of a flow's current. With "pu" the flow is in pu; with "A" it is the current at 1 pu.
+        unit: of a flow: "pu", "MW", or "A" for the current that carries it at 1 pu.
         kv: the voltage that a flow was measured with; NaN if that is in pu.
         steady: the mean of the channel itself.
         differenced: false only for an angle whose rate is the PMU's own frequency channel.
@@ -120,12 +120,28 @@ def _flow_channels(recording: Recording) -> Iterator[_Channel]:
         yield power.imag, labels | {"quantity": "q"}
 
 
+def _power_channels(recording: Recording) -> Iterator[_Channel]:
+    """Measured P and Q, without what the voltage's oscillation adds, where that is measured."""
+    for name, column in recording.power.items():
+        bus, to_bus, circuit, unit = name
+        power, line = column.to_numpy(), recording.lines[name]
+        if bus in recording.magnitude:
+            magnitude = recording.magnitude[bus].to_numpy()
+            power = power * (_median_size(magnitude) / magnitude) ** 2
+        labels = {"bus": bus, "line": line.name, "to_bus": to_bus, "circuit": circuit, "unit": unit}
+        labels |= {"polarity_known": line.polarity_known, "is_unit": line.is_unit}
+        yield power.real, labels | {"quantity": "p"}
+        yield power.imag, labels | {"quantity": "q"}
+
+
 def small_signals(recording: Recording, first: int, last: int) -> Signals:
     """The frames from ``first`` up to ``last``, in single precision to spare memory."""
     voltage_count = recording.frequency.shape[1] + recording.magnitude.shape[1]
-    rates = np.empty((voltage_count + 2 * recording.current.shape[1], last - first), np.float32)
+    flow_count = recording.current.shape[1] + recording.power.shape[1]
+    rates = np.empty((voltage_count + 2 * flow_count, last - first), np.float32)
     rows: list[dict[str, object]] = []
-    for whole, labels in chain(_voltage_channels(recording), _flow_channels(recording)):
+    kinds = (_voltage_channels, _flow_channels, _power_channels)
+    for whole, labels in chain.from_iterable(kind(recording) for kind in kinds):
         values = whole[first:last]
         row = _DEFAULTS | labels
         rate = np.diff(values, prepend=np.nan) * recording.rate_hz if row["differenced"] else values

@@ -14,7 +14,7 @@ from fdloc_field.locator.methods import Observation
 from fdloc_field.locator.result import Result
 from fdloc_field.locator.verdict import Verdict
 from fdloc_field.recording import Recording
-from fdloc_field.recording.channel_map import starter_map
+from fdloc_field.recording.channel_map import starter_map, unclear_channels
 from fdloc_field.signals import Signals
 
 #: On a smaller grid, NumPy's and SciPy's thread pools only get in each other's way.
@@ -76,6 +76,8 @@ class Analysis:
                 notes += verdict.notes
                 oscillations.append(answer.describe(detection, verdict, lines, self.grid))
         unmatched = list(self.inputs.unmatched)
+        if not oscillations:
+            _require_most_channels(self.recording, unmatched)
         return Result(
             oscillations=answer.in_order(oscillations),
             method=chosen.name,
@@ -85,4 +87,19 @@ class Analysis:
             assumptions=list(dict.fromkeys(notes)),
             unmatched=unmatched,
             starter_map=starter_map(self.recording.channels, unmatched) if unmatched else None,
+        )
+
+
+def _require_most_channels(recording: Recording, unmatched: list[str]) -> None:
+    """A quiet remainder says nothing of a recording if most channels had to be left out. Those that
+    the user's map omits do not count."""
+    placed = [c for c in recording.channels if c.bus and c.quantity != "status"]
+    wanted = [channel for channel in placed if channel.quantity or channel.phase or channel.unclear]
+    lost = [channel for channel in wanted if channel.name in set(unmatched)]
+    if len(lost) > len(wanted) / 2:
+        raise unclear_channels(
+            f"{len(lost)} of the {len(wanted)} channels of {recording.name} had to be left out, and "
+            "the rest shows no oscillation.",
+            list(recording.channels),
+            unmatched,
         )

@@ -48,6 +48,7 @@ def place(signals: Signals, grid: Grid) -> tuple[Signals, pd.DataFrame]:
     node_of = {bus: driven_nodes.get(label, -1) for bus, label in labels.items()}
     ends = _branch_ends(grid) if any(channels["to_bus"]) else {}
 
+    with_magnitude = set(channels["bus"][signals.of("magnitude")])
     rows = []
     scales = np.ones(len(channels), np.float32)
     for at, channel in enumerate(channels.itertuples()):
@@ -62,6 +63,11 @@ def place(signals: Signals, grid: Grid) -> tuple[Signals, pd.DataFrame]:
                 unit = "pu"
             else:  # amperes cannot be compared with the model
                 branch_end = NO_BRANCH
+        elif unit == "MW":
+            scales[at] = 1 / grid.base_mva
+            unit = "pu"
+        if channel.bus not in with_magnitude:  # the model's flows are those at a constant voltage
+            branch_end = NO_BRANCH
         to_bus = labels[channel.to_bus] or channel.to_bus
         rows.append((labels[channel.bus], to_bus, unit, node, *branch_end))
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from fdloc.errors import InputError, listing, within_memory
 from fdloc.files import PathLike
-from fdloc_field.recording import by_bus
-from fdloc_field.recording.channel_map import starter_map
+from fdloc_field.recording import by_bus, timing
+from fdloc_field.recording.channel_map import unclear_channels
 from fdloc_field.recording.channels import understand
 from fdloc_field.recording.formats import read_export
 from fdloc_field.recording.model import Channel, Recording
@@ -42,9 +42,10 @@ def read_recording(
     notes: list[str] = []
     export = read_export(path, rate_hz, notes)
     name = "the table" if isinstance(path, pd.DataFrame) else Path(path).resolve().name
-    columns = understand(export, channels, notes)
-    cleaner = Cleaner(export, columns, nominal_hz, notes)
-    clock, signals = cleaner.clock, cleaner.signals()
+    clock = timing.clock(export.seconds, export.values, notes)
+    columns = understand(export, clock, channels, notes)
+    cleaner = Cleaner(export, clock, columns, nominal_hz, notes)
+    signals = cleaner.signals()
     if rate_hz and abs(clock.rate_hz / rate_hz - 1) > 0.01:
         raise InputError(
             f"The times of {name} give {clock.rate_hz:g} frames/s, not the {rate_hz:g} that were "
@@ -59,13 +60,12 @@ def read_recording(
     if derived := [bus for bus in angle if bus not in frequency]:
         notes.append(f"Frequency was derived from the voltage angle at bus {listing(derived)}.")
         frequency |= {b: np.gradient(angle[b]) * clock.rate_hz / (2 * np.pi) for b in derived}
+    without_current = frequency.keys() - {bus for bus, *_ in current}
+    power, power_lines = by_bus.powers(signals, without_current, notes)
     unmatched = _unused(columns, notes)
     if not frequency:
-        raise InputError(
-            f"{name} has no usable frequency or voltage angle channel. {' '.join(notes)} Say what "
-            "the channels are in a channel map (channels=, --channels), starting from:\n"
-            + "\n".join(starter_map(columns, ()).split("\n")[:12])
-        )
+        problem = f"{name} has no usable frequency or voltage angle channel."
+        raise unclear_channels(problem, columns, [])
 
     def table(by_name: dict) -> pd.DataFrame:
         return pd.DataFrame(by_name, index, copy=False)
@@ -85,8 +85,9 @@ def read_recording(
         repairs=(f"Format: {export.file_format}.", *dict.fromkeys(notes)),
         unmatched=tuple(unmatched),
         channels=tuple(columns),
-        lines=lines,
+        lines=lines | power_lines,
         kv_per_unit={bus: kv for bus, v in of_bus.items() if (kv := v.kv_per_unit())},
+        power=table(power),
     )
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ import pandas as pd
 from fdloc.errors import listing
 from fdloc.tables import key
 from fdloc_field.recording.model import Channel, Line
-from fdloc_field.recording.phasors import Signal, identity
+from fdloc_field.recording.phases import first, pair
+from fdloc_field.recording.phasors import Signal
 
 _UNIT_NAME = re.compile(r"(?<![a-z])(gen(erator)?|unit|gsu|g(?=\d))(?![a-z])", re.IGNORECASE)
 
@@ -53,22 +54,11 @@ def frequencies(signals: list[Signal], notes: list[str]) -> dict[str, np.ndarray
 
 
 def paired(signals: list[Signal], signal: str) -> list[Phasor]:
-    """The voltage ("v") or current ("i") phasors. A magnitude and an angle that have no partner of
-    their own name belong together if they are the only such two at their bus."""
-    groups: dict[tuple[str, ...], dict[str, Signal]] = defaultdict(dict)
-    for channel, x in signals:
-        if channel.quantity[0] == signal:
-            groups[identity(channel)].setdefault(channel.quantity[1], (channel, x))
-    single = defaultdict(list)
-    for name, parts in groups.items():
-        if len(parts) == 1:
-            single[name[0]].append(name)
-    for names in single.values():
-        if len(names) == 2 and groups[names[0]].keys() != groups[names[1]].keys():
-            groups[names[0]] |= groups.pop(names[1])
+    """The voltage ("v") or the current ("i") phasors."""
+    values = {channel: x for channel, x in signals if channel.quantity[0] == signal}
     return [
-        Phasor(parts[max(parts)][0], *(parts[p][1] if p in parts else None for p in "ma"))
-        for parts in groups.values()
+        Phasor(first(parts), *(values[parts[part]] if part in parts else None for part in "ma"))
+        for parts in pair(list(values))
     ]
 
 
@@ -97,11 +87,7 @@ def currents(
         voltage = own.get((channel.bus, key(channel.device)), at_bus)
         in_pu = voltage is not None and voltage.magnitude is not None and not voltage.kv_per_unit()
         unit = "pu" if channel.unit == "pu" or (not channel.unit and in_pu) else "A"
-        shares_name = sum(other.channel.device == channel.device for other in measured) > 1
-        name = (channel.phasor if shares_name else channel.device) or channel.bus
-        column = channel.bus, channel.to_bus, channel.circuit if channel.to_bus else name, unit
-        if column in values:  # a parallel line whose circuit is not given
-            column = channel.bus, channel.to_bus, name, unit
+        column, line = _line(channel, unit, [other.channel for other in measured], values)
         values[column] = (channel.polarity or 1) * current.magnitude * np.exp(1j * current.angle)
         separate = None
         if (
@@ -111,8 +97,40 @@ def currents(
             and voltage.angle is not None
         ):
             separate = voltage.magnitude * np.exp(1j * voltage.angle) * (voltage.kv_per_unit() or 1)
-        is_unit = bool(_UNIT_NAME.search(name.removeprefix(channel.station))) and not channel.to_bus
-        if "|" in name:  # the contest's names repeat both buses' names
-            name = f"{channel.bus}-{channel.to_bus}:{channel.circuit}"
-        lines[column] = Line(name, is_unit, channel.polarity is not None, separate)
+        lines[column] = replace(line, voltage=separate)
+    return values, lines
+
+
+def _line(channel: Channel, unit: str, flows: list[Channel], taken: dict) -> tuple[tuple, Line]:
+    """A flow's column, which is not yet ``taken``, and its `Line`."""
+    shares_name = sum(other.device == channel.device for other in flows) > 1
+    name = (channel.phasor if shares_name else channel.device) or channel.bus
+    column = channel.bus, channel.to_bus, channel.circuit if channel.to_bus else name, unit
+    if column in taken:  # a parallel line whose circuit is not given
+        column = channel.bus, channel.to_bus, name, unit
+    is_unit = bool(_UNIT_NAME.search(name.removeprefix(channel.station))) and not channel.to_bus
+    if "|" in name:  # the contest's names repeat both buses' names
+        name = f"{channel.bus}-{channel.to_bus}:{channel.circuit}"
+    return column, Line(name, is_unit, channel.polarity is not None)
+
+
+def powers(
+    signals: list[Signal], buses: set[str], notes: list[str]
+) -> tuple[dict[Any, np.ndarray], dict[Any, Line]]:
+    """As `currents`, but P + jQ out of these buses. A P and a Q belong together as the two parts
+    of a phasor do."""
+    of = {c: x for c, x in signals if c.quantity in ("p", "q")}
+    parts = {replace(c, quantity="i" + c.quantity): c for c in of if c.bus in buses}
+    pairs = [(parts[p["p"]], parts[p["q"]]) for p in pair(list(parts)) if len(p) == 2]
+    values, lines = {}, {}
+    for p, q in pairs:
+        if not p.unit:
+            notes.append(
+                "Powers without a unit were taken as MW and Mvar; above 100,000 as W and var."
+            )
+        scale = 1e-6 if not p.unit and np.nanmax(np.hypot(of[p], of[q]), initial=0) > 1e5 else 1
+        column, line = _line(p, "pu" if p.unit == "pu" else "MW", [p for p, _ in pairs], values)
+        values[column], lines[column] = (p.polarity or 1) * scale * (of[p] + 1j * of[q]), line
+    for channel in of.keys() - {channel for two in pairs for channel in two}:
+        channel.leave_out("a power serves as a pair of P and Q, at a bus without currents", False)
     return values, lines

@@ -12,85 +12,108 @@ from fdloc import tables
 from fdloc.errors import InputError, listing
 from fdloc.files import PathLike
 from fdloc.tables import bus_label, key
-from fdloc_field.recording import names
-from fdloc_field.recording.model import QUANTITIES, Channel
+from fdloc_field.recording import names, words
+from fdloc_field.recording.model import Channel, UnclearChannels, grouped, quantity_of
 from fdloc_field.recording.physics import UNITS
 
 Entry = dict[str, Any]  # fields of `Channel`
 COLUMNS = ("channel", "bus", "quantity", "unit", "delay_ms", "to_bus", "circuit", "polarity", "why")
 _POLARITIES = dict.fromkeys(("1", "+1", "+", "out", "normal"), 1)
 _POLARITIES |= dict.fromkeys(("-1", "-", "in", "reversed"), -1)
-_QUANTITY_OF_UNIT = {"deg": "va", "rad": "va", "v": "vm", "kv": "vm", "a": "im", "ka": "im"}
 
 
-def apply_map(channels: list[Channel], path: PathLike, notes: list[str]) -> list[Channel]:
-    """The channels as a channel map redefines them. One that it leaves unplaced loses its bus."""
-    table = tables.read_small_table(path, "channel map", dict.fromkeys(COLUMNS, ()), notes)
-    table["delay_ms"] = tables.numbers(
-        table, "delay_ms", lambda ms: abs(ms) <= 5000, "milliseconds, between -5000 and 5000"
-    )
-    file = table.attrs["file"]
-    by_channel: dict[str, list[Entry]] = {}
-    by_bus: dict[str, list[Entry]] = {}
-    for line, row in table.iterrows():
-        entry = _entry(row, f"Line {line} of {file}")
-        group, name = (by_channel, row["channel"]) if row["channel"] else (by_bus, row["bus"])
-        group.setdefault(key(bus_label(name)), []).append(entry)
+class ChannelMap:
+    """The rows of a channel map, by the channel or the bus that each names.
 
-    used, result, placed = set(), [], set(table["bus"].map(key))
-    for channel in channels:
+    A row names one column, or a whole device or station. The most specific row has the last word.
+    """
+
+    def __init__(self, path: PathLike | None, notes: list[str]) -> None:
+        self.by_channel: dict[str, list[Entry]] = {}
+        self.by_bus: dict[str, list[Entry]] = {}
+        self.buses: set[str] = set()
+        self.file = ""
+        if path is None:
+            return
+        table = tables.read_small_table(path, "channel map", dict.fromkeys(COLUMNS, ()), notes)
+        table["delay_ms"] = tables.numbers(
+            table, "delay_ms", lambda ms: abs(ms) <= 5000, "milliseconds, between -5000 and 5000"
+        )
+        self.file, self.buses = table.attrs["file"], set(table["bus"].map(key))
+        for line, row in table.iterrows():
+            group = self.by_channel if row["channel"] else self.by_bus
+            entry = _entry(row, f"Line {line} of {self.file}")
+            group.setdefault(_key(row["channel"] or row["bus"]), []).append(entry)
+
+    def names(self, name: str) -> bool:
+        """Whether a row has this name in its channel column."""
+        return _key(name) in self.by_channel
+
+    def state(self, channel: Channel) -> Entry:
+        """Give a channel what the map says of it, and return that."""
         changes: Entry = {}
-        for name, is_own in _names(channel).items():  # the most specific row has the last word
-            if name in by_channel:
-                changes |= _merged(by_channel[name], channel, is_own, file)
-                used.add(name)
-        if by_channel and not changes and not (channel.bus.isdigit() or key(channel.bus) in placed):
-            changes = {"bus": ""}
+        for name, is_own in _names(channel).items():
+            changes |= _merged(self.by_channel.get(name, []), channel, is_own, self.file)
         bus = key(changes.get("bus", channel.bus))
-        general = _merged(by_bus.get(bus, []), replace(channel, **changes), False, file)
-        general.pop("bus", None)
-        result.append(_changed(channel, general | changes))
-        used.add(bus)
-    if idle := [name for name in (*by_channel, *by_bus) if name not in used]:
-        notes.append(f"Rows of {file} that match no channel: {listing(idle)}.")
-    spelling = {key(channel.bus): channel.bus for channel in reversed(result)}
-    return [replace(channel, bus=spelling[key(channel.bus)]) for channel in result]
+        of_bus = _merged(self.by_bus.get(bus, []), replace(channel, **changes), False, self.file)
+        changes = of_bus | {"bus": channel.bus} | changes if changes or of_bus else {}
+        # A starter map's row that was left as it was does not answer its question.
+        is_unanswered = not changes.pop("mapped", True) and bus == key(channel.station)
+        if changes.get("quantity", channel.quantity) != channel.quantity:
+            channel.unit, channel.phase, channel.doubt, channel.guessed = "", "", "", True
+        if "quantity" in changes and channel.guessed:
+            channel.reason, channel.unclear, channel.guessed = "the channel map", False, False
+        vars(channel).update(changes, mapped=bool(changes) and not is_unanswered)
+        return changes
+
+    def finish(self, channels: list[Channel], notes: list[str]) -> None:
+        """Let the map have the last word. Once it names channels, one that it omits loses its bus,
+        unless that is a number or one of the map's."""
+        for channel in channels:
+            is_placed = channel.bus.isdigit() or key(channel.bus) in self.buses
+            if not self.state(channel) and self.by_channel and not is_placed:
+                channel.bus = ""
+        used = {name for channel in channels for name in (*_names(channel), key(channel.bus))}
+        if idle := [name for name in (*self.by_channel, *self.by_bus) if name not in used]:
+            notes.append(f"Rows of {self.file} that match no channel: {listing(idle)}.")
+
+
+def _key(name: str) -> str:
+    return key(bus_label(name))
 
 
 def _names(channel: Channel) -> dict[str, bool]:
     """The names that a map may use for a channel, the least specific first; and for each, whether
     it is the channel's own or stands for a whole station or device."""
-    short = names.without_id(channel.name)
     historian_phasor = re.sub(r"-P[MA](?=\d+$)", "-P", channel.device)
-    shared = (channel.bus, channel.device, historian_phasor)
-    own = (short, channel.name, f"{channel.name}.{channel.quantity}")
-    found = {key(bus_label(name)): name in own for name in (*shared, *own)}
+    shared = [
+        channel.station,
+        *sorted([*channel.aliases, channel.device, historian_phasor], key=len),
+    ]
+    short = names.without_id(channel.name)
+    own = [short, channel.name]
+    own += [short.partition(":")[2]] if short.startswith(f"{channel.device}:") else []
+    own += [f"{name}.{channel.quantity}" for name in own]
+    found = {_key(name): name in own for name in (*shared, *own) if name}
     return dict(sorted(found.items(), key=lambda item: item[1]))
-
-
-def _changed(channel: Channel, changes: Entry) -> Channel:
-    """The channel with a map's changes, and the map named as the evidence for them."""
-    new = replace(channel, **changes)
-    if "quantity" in changes and (channel.guessed or new.quantity != channel.quantity):
-        new.reason, new.unclear, new.guessed = "the channel map", False, False
-        if "unit" not in changes and new.unit not in UNITS.get(new.quantity, {}):
-            new.unit = ""
-        if not channel.quantity or channel.guessed:  # its name did not show its partner
-            new.phasor = ""
-    return new
 
 
 def _entry(row: pd.Series, where: str) -> Entry:
     """What one row of a map sets."""
     if not (row["bus"] or row["channel"]):
         raise InputError(f"{where} names neither a channel nor a bus. Fill in one, or delete it.")
-    entry = {"bus": row["bus"]} | {k: bus_label(row[k]) for k in ("to_bus", "circuit") if row[k]}
+    entry: Entry = {"bus": row["bus"]} | {
+        k: bus_label(row[k]) for k in ("to_bus", "circuit") if row[k]
+    }
+    if row["why"] and not (row["quantity"] or row["unit"]):
+        entry["mapped"] = False
     if row["quantity"]:
         entry["quantity"] = _quantity(row["quantity"], where)
     if row["unit"]:
-        if not (unit := (names.read_unit(row["unit"]) or {}).get("unit")):
+        if not (unit := (words.read_unit(row["unit"]) or {}).get("unit")):
             raise InputError(
-                f"{where} has unit {row['unit']!r}. Write Hz, mHz, pu, deg, rad, V, kV, A or kA."
+                f"{where} has unit {row['unit']!r}. Write one such as Hz, mHz, pu, deg, rad, kV, "
+                "A, MW or Mvar."
             )
         entry["unit"] = unit
     if polarity := re.sub(r"[.,]0+$", "", key(row["polarity"]).replace("−", "-")):
@@ -106,18 +129,11 @@ def _entry(row: pd.Series, where: str) -> Entry:
 def _quantity(text: str, where: str) -> str:
     """A key of `QUANTITIES` from any of its spellings, or "" for a column to ignore."""
     claims = names.says_only(text) or names.says_only(re.sub(r"[\W_]", "", text))
-    signal = claims.get("signal", "voltage" if "part" in claims else "")
-    if signal == "other":
-        return ""
-    meaning = (
-        f"{signal} {claims.get('part', 'magnitude')}"
-        if signal in ("voltage", "current")
-        else signal
-    )
-    for quantity, known in QUANTITIES.items():
-        if known == meaning:
-            return quantity
-    raise InputError(f"{where} has quantity {text!r}. Write f, vm, va, im, ia, status or ignore.")
+    if not (claims.get("signal") or claims.get("part")):
+        raise InputError(
+            f"{where} has quantity {text!r}. Write f, vm, va, im, ia, p, q, status or ignore."
+        )
+    return quantity_of({"signal": "voltage"} | claims)
 
 
 def _merged(entries: list[Entry], channel: Channel, own_name: bool, file: str) -> Entry:
@@ -133,7 +149,8 @@ def _merged(entries: list[Entry], channel: Channel, own_name: bool, file: str) -
             raise InputError(f"Rows of {file} disagree about {channel.name}. Keep one of them.")
         merged |= entry
     if channel.guessed and "quantity" not in merged and "unit" in merged:
-        merged["quantity"] = _QUANTITY_OF_UNIT.get(merged["unit"], "f")
+        of_unit = {"signal": "voltage"} | (words.read_unit(merged["unit"]) or {})
+        merged["quantity"] = "f" if merged["unit"] == "pu" else quantity_of(of_unit)
     return merged
 
 
@@ -158,3 +175,18 @@ def starter_map(channels: Iterable[Channel], unmatched: Iterable[str]) -> str:
         for c in channels
     ]
     return tables.to_csv(pd.DataFrame(rows, columns=list(COLUMNS)))
+
+
+def question(channels: Iterable[Channel]) -> str:
+    """One question, on the largest group of channels that were left out for one reason."""
+    groups = grouped((channel for channel in channels if channel.unclear), lambda c: c.reason)
+    if not groups:
+        return "Which channels hold a frequency or a voltage angle, and of which bus?"
+    group = max(groups, key=len)
+    unclear = listing((channel.name for channel in group), 4)
+    return f"What is measured in {unclear}, and in which unit? For the first, {group[0].reason}."
+
+
+def unclear_channels(problem: str, channels: list[Channel], unmatched: list[str]) -> InputError:
+    """The error that states a problem and asks the `question`, with a map for the answer."""
+    return UnclearChannels(f"{problem} {question(channels)}", starter_map(channels, unmatched))

@@ -1,167 +1,186 @@
-"""Decide what each column is. A column is used only on evidence.
+"""Decide what each column is. The evidence has an order of authority:
 
-The steps are: the claims of its heading (`names`); those of its phasor partner; the user's channel
-map; and last a check of all this against its values. What stays unclear is left out and named.
+1. The user's channel map is final.
+2. Then comes what the file declares: types, units and phases (`names`).
+3. Then the structure of the table: long or wide (`long_table`), which names are stations, and which
+   columns stand beside each other (`stations`).
+4. Names come last, and a guess from one must agree with the physics (`physics`, `phases`).
+
+A step that finds something against a column only records a doubt. At the end a doubt leaves an
+unmapped column out, with a question, and gives a mapped one a warning.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections import Counter
 from dataclasses import replace
 
-import numpy as np
-
+from fdloc.errors import listing
 from fdloc.files import PathLike
 from fdloc.tables import bus_label, key
-from fdloc_field.recording import physics
-from fdloc_field.recording.channel_map import apply_map
-from fdloc_field.recording.model import QUANTITIES, SINGLE_PMU, Channel, Export
-from fdloc_field.recording.names import Heading, Reading, read_heading
+from fdloc_field.recording import phases, physics, stations
+from fdloc_field.recording.channel_map import ChannelMap
+from fdloc_field.recording.model import ANGLES, SINGLE_PMU, Channel, Export, grouped, quantity_of
+from fdloc_field.recording.names import Heading, Reading, read_heading, without_id
+from fdloc_field.recording.physics import Values
+from fdloc_field.recording.timing import Clock
+from fdloc_field.recording.words import split_unit
 
-_BY_MEANING = {meaning: quantity for quantity, meaning in QUANTITIES.items()}
 
-
-def understand(export: Export, channel_map: PathLike | None, notes: list[str]) -> list[Channel]:
+def understand(
+    export: Export, clock: Clock, map_path: PathLike | None, notes: list[str]
+) -> list[Channel]:
     """A channel for each column of an export."""
-    samples = [physics.sample(values) for values in export.values]
-    readings = [read_heading(heading) for heading in export.headings]
-    readings = _with_bare_labels(readings, export.headings, samples)
-    readings = _completed_by_partners(readings, samples)
-    channels = [
-        _channel(heading.name, reading, sample)
-        for heading, reading, sample in zip(export.headings, readings, samples, strict=True)
-    ]
+    user = ChannelMap(map_path, notes)
+    values = [Values(physics.sample(x), clock.excerpt(x), clock.rate_hz) for x in export.values]
+    readings = _read_headings(export.headings, values, user)
+    channels = list(map(_channel, export.headings, readings, values))
+    of = dict(zip(channels, values, strict=True))
+    _tell_voltages_from_currents(channels, of)
     _number_repeated_names(channels)
-    _share_stations(channels, readings)
-    if channel_map is not None:
-        channels = apply_map(channels, channel_map, notes)
-    physics.check(channels, samples)
+
+    stated = [channel for channel in channels if "quantity" in user.state(channel)]
+    for channel in channels:
+        if channel.quantity:
+            channel.doubt = channel.doubt or physics.objection(channel, of[channel].sample)
+    physics.doubt_rates_of_change([c for c in channels if not c.doubt], of)
+    physics.doubt_bare_labels(channels, of, clock.length / clock.rate_hz)
+    stations.doubt_qualified_frequencies(channels, of)
+    stations.gather_single_pmu(channels)
+    physics.find_angle_units(channels, of)
+    phases.find_phases(channels, of)
+    stations.assign(channels, of)
+
+    user.finish(channels, notes)
+    _settle(channels, stated, of, notes)
     return channels
 
 
-def _with_bare_labels(
-    readings: list[Reading], headings: list[Heading], samples: list[np.ndarray]
+def _read_headings(
+    headings: list[Heading], values: list[Values], user: ChannelMap
 ) -> list[Reading]:
-    """In a plain CSV, a column named Current River that holds 60.0 is a bus's frequency."""
-    is_frequency = [reading.claims.get("signal") == "frequency" for reading in readings]
-    if any(f and not r.layout.get("whole") for f, r in zip(is_frequency, readings, strict=True)):
-        return readings
-    return [
-        Reading({}, heading.name, heading.name, heading.name)
-        if reading.may_be_label and physics.nominal_hz(sample)
-        else reading
-        for reading, heading, sample in zip(readings, headings, samples, strict=True)
-    ]
+    """Read the stations first, so that no word of "Power Plant" is taken for a quantity.
 
-
-def _groups(keys: Iterable[object]) -> list[list[int]]:
-    """The positions of equal keys."""
-    groups = defaultdict(list)
-    for at, name in enumerate(keys):
-        groups[name].append(at)
-    return list(groups.values())
-
-
-def _completed_by_partners(readings: list[Reading], samples: list[np.ndarray]) -> list[Reading]:
-    """Tell voltages from currents where a column does not say, as an angle in degrees does not.
-
-    Its partner of the same phasor tells. Failing that, a station's only phasor is its voltage,
-    if the magnitude is as steady as a voltage is.
+    A column that is called a frequency shows a station if it holds the nominal frequency, or if the
+    map names that station. So do two that are called the magnitude and the angle of its voltage.
     """
-    readings = list(readings)
-
-    def is_phasor(at: int) -> bool:
-        signal = readings[at].claims.get("signal")
-        return signal in ("voltage", "current") or (not signal and "part" in readings[at].claims)
-
-    def settle(at: int, evidence: str, **claims: str) -> None:
-        old = readings[at]
-        readings[at] = replace(old, claims=old.claims | claims, evidence=(*old.evidence, evidence))
-
-    for group in _groups(key(reading.phasor) for reading in readings):
-        group = list(filter(is_phasor, group))
-        signals = {readings[at].claims.get("signal") for at in group} - {None}
-        for at in group:
-            claims = readings[at].claims
-            if "signal" not in claims and len(signals) == 1:
-                settle(at, "phasor partner", signal=str(next(iter(signals))))
-            elif claims == {"signal": claims.get("signal"), "part": "angle"} and any(
-                readings[o].claims == {"signal": claims["signal"], "phase": "b"} for o in group
+    columns = {split_unit(without_id(heading.name))[0].lower() for heading in headings}
+    shown = set()
+    for heading, column in zip(headings, values, strict=True):
+        for signal in ("frequency", "voltage"):
+            reading = read_heading(replace(heading, claims={"signal": signal}), columns)
+            is_whole = physics.frequency_form(column.sample, "")[0] not in ("deviation", "")
+            if reading.is_named and (
+                signal == "voltage" or is_whole or user.names(reading.station)
             ):
-                # Beside "vb" and "vc", which have no other meaning, "va" is phase A.
-                settle(at, "other phases", part="magnitude", phase="a")
-    for group in _groups(key(reading.station) for reading in readings):
-        group = list(filter(is_phasor, group))
-        unknown = [at for at in group if "signal" not in readings[at].claims]
-        has_voltage = any(readings[at].claims.get("signal") == "voltage" for at in group)
-        sizes = [samples[at] for at in unknown if readings[at].claims["part"] == "magnitude"]
-        is_only = len({key(readings[at].phasor) for at in unknown}) == 1 and not has_voltage
-        if is_only and all(map(physics.is_steady, sizes)):
-            for at in unknown:
-                settle(at, "being the station's only phasor", signal="voltage")
+                shown.add((reading.station.lower(), quantity_of(reading.claims)))
+    known = {s for s, q in shown if s and (q == "f" or (q == "vm" and (s, "va") in shown))}
+    readings = [read_heading(heading, columns, known) for heading in headings]
+    measured = [r for r in readings if quantity_of(r.claims) not in ("", "status")]
+    if not all(r.may_be_label or r.layout.get("name") == "plain" for r in measured):
+        return readings
+
+    # In a plain CSV, "Current River" is a bare label if no other column is at a station "River".
+    columns_at = Counter(key(reading.station) for reading in readings if reading.station)
+    has_bare_labels = any(not reading.claims for reading in readings)
+    for at, (heading, reading) in enumerate(zip(headings, readings, strict=True)):
+        is_named = reading.claims.get("signal") == "frequency"
+        if reading.may_be_label and not is_named and columns_at[key(reading.station)] <= 1:
+            form, nominal = physics.frequency_form(values[at].sample, "")
+            is_flow = reading.claims.get("signal") in ("current", "power")
+            if nominal or (form and (has_bare_labels or (is_flow and user.names(heading.name)))):
+                readings[at] = Reading({}, heading.name, heading.name, heading.name)
     return readings
 
 
-def _channel(name: str, reading: Reading, sample: np.ndarray) -> Channel:
-    """The channel that a reading describes."""
-    claims, station = reading.claims, bus_label(reading.station) or SINGLE_PMU
-    signal, part = claims.get("signal", ""), claims.get("part", "")
-    channel = Channel(name, station, "", claims.get("unit", ""), reading.stem, station=station)
-    channel.to_bus, channel.circuit = reading.to_bus, reading.circuit
-    channel.phasor, channel.phase = reading.phasor, claims.get("phase", "")
+def _channel(heading: Heading, reading: Reading, values: Values) -> Channel:
+    """The channel that a reading describes. One without a quantity is guessed to be a frequency."""
+    claims, layout, station = reading.claims, reading.layout, bus_label(reading.station)
+    channel = Channel(heading.name, station, quantity_of(claims), claims.get("unit", ""))
+    channel.station, channel.device, channel.phasor = station, reading.device, reading.phasor
+    channel.phase, channel.doubt = claims.get("phase", ""), reading.doubt
+    channel.to_bus, channel.circuit = (bus_label(layout.get(g, "")) for g in ("to_bus", "circuit"))
+    channel.polarity = 1 if channel.to_bus else None  # the contest states its polarity
+    channel.fixed = layout.get("fixed", False)
     channel.reason = "its " + " and ".join(reading.evidence)
-    if reading.to_bus:  # the contest states its polarity
-        channel.polarity = 1
-    if reading.doubt:
-        channel.leave_out(reading.doubt)
-    elif signal in ("other", "identity"):
-        channel.leave_out(f"another quantity, by {channel.reason}", unclear=False)
-    elif signal == "status":
-        channel.quantity, channel.unit = "status", part
-    elif signal == "frequency":
-        channel.quantity = "f"
-        if reading.layout.get("absolute") and not physics.nominal_hz(sample):
-            channel.leave_out("its tag ends in F, but its values are no frequency", unclear=False)
-    elif signal:
-        channel.quantity = _BY_MEANING[f"{signal} {part or 'magnitude'}"]
-    elif part:
-        channel.leave_out(f"nothing says whether it is the {part} of a voltage or of a current")
-    else:
+    before_colons = [heading.name[:at] for at, mark in enumerate(heading.name) if mark == ":"]
+    channel.aliases = (station or SINGLE_PMU, *reading.stems, *map(without_id, before_colons))
+    if "signal" not in claims and "part" not in claims:
         channel.quantity, channel.guessed = "f", True
-    if not channel.unit and (usual := reading.layout.get("usual", {}).get(channel.quantity)):
+    elif not channel.quantity:
+        channel.leave_out(f"another quantity, by {channel.reason}", unclear=False)
+    elif channel.quantity == "status":
+        channel.unit = claims.get("part", "")
+    elif layout.get("absolute") and not physics.nominal_hz(values.sample):
+        channel.leave_out("its tag ends in F, but its values are no frequency", unclear=False)
+    if not channel.unit and (usual := layout.get("usual", {}).get(channel.quantity)):
         channel.unit = usual
-        channel.reason += f"; {reading.layout['name']} writes it in {usual}"
+        channel.reason += f"; {layout['name']} writes it in {usual}"
     return channel
 
 
 def _number_repeated_names(channels: list[Channel]) -> None:
-    """Some formats give all channels of a device one name. The quantity then tells them apart."""
-    quantities = defaultdict(set)
-    for channel in channels:
-        quantities[channel.name].add(channel.quantity)
-    for channel in channels:
-        if len(quantities[channel.name]) > 1:
-            channel.name += f".{channel.quantity}"
-    phases = Counter((channel.name, channel.phase) for channel in channels)
-    names = Counter(channel.name for channel in channels)
-    for channel in channels:
-        if channel.phase and names[channel.name] > phases[channel.name, channel.phase]:
-            channel.name += f".{channel.phase}"
+    """Some formats give all channels of a device one name. The quantity and the phase then tell
+    them apart. Columns that are alike even in those are of different stations, and are numbered."""
+    for group in grouped(channels, lambda channel: channel.name):
+        quantities = {channel.quantity for channel in group}
+        for alike in grouped(group, lambda channel: channel.quantity):
+            for same in grouped(alike, lambda channel: channel.phase):
+                for count, channel in enumerate(same, 1):
+                    channel.aliases += (channel.name,)
+                    channel.name += f".{channel.quantity}" * (len(quantities) > 1)
+                    channel.name += f".{channel.phase}" * bool(channel.phase and same != alike)
+                    if count > 1 and not channel.fixed:
+                        channel.name += f" #{count}"
+                        channel.bus = channel.station = f"{channel.station or SINGLE_PMU} #{count}"
 
 
-def _share_stations(channels: list[Channel], readings: list[Reading]) -> None:
-    """Put "North.L1" at "North" where that is the station with the frequency or the voltage.
+def _tell_voltages_from_currents(channels: list[Channel], of: dict[Channel, Values]) -> None:
+    """An angle in degrees does not say whose it is. Its partner of the same name tells. Failing
+    that, a station's only phasor is its voltage, if the magnitude is as steady as a voltage is."""
+    phasors = [channel for channel in channels if channel.quantity.startswith(("v", "i", "?"))]
+    for group in grouped(phasors, lambda channel: key(channel.phasor)):
+        signals = {channel.quantity[0] for channel in group} - {"?"}
+        for channel in group:
+            if len(signals) == 1 and channel.quantity[0] == "?":
+                channel.quantity = min(signals) + channel.quantity[1]
+                channel.reason += " and phasor partner"
+    for group in grouped(phasors, lambda channel: key(channel.station)):
+        unknown = [channel for channel in group if channel.quantity[0] == "?"]
+        is_only = len({key(c.phasor) for c in unknown}) == 1
+        is_only &= not any(channel.quantity[0] == "v" for channel in group)
+        is_only &= all(physics.is_steady(of[c].sample) for c in unknown if c.quantity == "?m")
+        for channel in unknown:
+            if is_only:
+                channel.quantity = "v" + channel.quantity[1]
+                channel.reason += " and being the station's only phasor"
+            else:
+                channel.leave_out("nothing says whether it is of a voltage or of a current")
 
-    Letter case does not count, so "North.f" and "NORTH.va" are one station too.
-    """
-    spelling = {key(c.station): c.station for c in reversed(channels)}
-    with_frequency = {key(c.station) for c in channels if c.quantity == "f" and not c.guessed}
-    with_voltage = {key(c.station) for c in channels if c.quantity.startswith("v")}
-    for channel, reading in zip(channels, readings, strict=True):
-        own, homes, marks = key(channel.station), set[str](), ".:_- "
-        if channel.quantity.startswith("i") and own not in with_voltage:
-            homes = with_voltage | with_frequency
-        elif channel.quantity.startswith("v") and not reading.layout.get("whole"):
-            homes, marks = with_frequency - with_voltage, ".:_-"
-        starts = [own[:at] for at, mark in enumerate(own) if mark in marks and own[:at] in homes]
-        home = starts[-1] if starts and own not in homes else own
-        channel.bus = channel.station = spelling[home]
+
+def _settle(
+    channels: list[Channel], stated: list[Channel], of: dict[Channel, Values], notes: list[str]
+) -> None:
+    """Leave out what is in doubt, or warn of it if the map has placed it. A bare label whose values
+    can be no frequency is left out even then, since nobody has said what else it is."""
+    for channel in channels:
+        values = of[channel].sample
+        has_no_quantity = channel.guessed and channel.quantity == "f"
+        has_no_quantity &= not physics.frequency_form(values, channel.unit)[0]
+        if channel.doubt and (not channel.mapped or has_no_quantity or not len(values)):
+            is_known = channel.doubt == physics.RATE_OF_CHANGE and not channel.guessed
+            is_known |= physics.is_flag_or_counter(values)
+            channel.leave_out(channel.doubt, unclear=not is_known)
+        elif channel.phase == "-" and channel not in stated:
+            channel.leave_out("a negative or zero sequence", unclear=False)
+    for group in grouped((c for c in channels if c.doubt and c.quantity), lambda c: c.doubt):
+        names = listing(channel.name for channel in group)
+        notes.append(f"Read as the channel map says, although {group[0].doubt}: {names}.")
+    for group in grouped(channels, lambda channel: key(channel.bus)):
+        for channel in group:
+            channel.bus = group[0].bus
+    if assumed := [c.name for c in channels if c.quantity in ANGLES and not c.unit and c.bus]:
+        notes.append(
+            f"Degrees were assumed for {listing(assumed, 4)}, but the values would fit radians too. "
+            "If they are radians, say so in a channel map."
+        )
+    if any(c.quantity in ANGLES and c.reason.endswith("radians") for c in channels):
+        notes.append("Angles without a unit were read as radians, as their values show.")

@@ -9,11 +9,12 @@ from typing import TextIO
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import union_categoricals
 
 from fdloc import tables
 from fdloc.errors import InputError
 from fdloc.progress import progress
-from fdloc_field.recording import names, timing
+from fdloc_field.recording import long_table, names, timing
 from fdloc_field.recording.layout import Layout, find_layout, headings, is_time_name, time_columns
 from fdloc_field.recording.model import Export, check_size
 from fdloc_field.recording.names import Heading
@@ -53,7 +54,7 @@ def read_text(path: Path, rate_hz: float | None, notes: list[str], kind: str = "
         for _ in range(layout.start):
             file.readline()
         chunks = _chunks(file, path, layout, separator, "," if comma else ".", count, width)
-        return _export(chunks, count, layout, rate_hz, notes, _hex_columns(data))
+        return _export(chunks, count, layout, rate_hz, notes)
 
 
 def _count_lines(file: TextIO) -> tuple[int, str]:
@@ -64,11 +65,6 @@ def _count_lines(file: TextIO) -> tuple[int, str]:
         tail = (tail + block[-100_000:]).rpartition("\n")[2]
     tail = tail.strip("\x1a\0")
     return count + bool(tail), tail
-
-
-def _hex_columns(data: tables.Rows) -> set[int]:
-    """Columns of four digits with leading zeros, as hexadecimal status words are written."""
-    return {i for row in data for i, cell in enumerate(row) if re.fullmatch(r"0[\dA-F]{3}", cell)}
 
 
 def _chunks(
@@ -82,6 +78,7 @@ def _chunks(
                 sep=r"\s+" if separator == " " else separator,
                 names=range(width + 1),
                 decimal=decimal,
+                dtype={i: str for i, signal in enumerate(_signals(layout)) if signal == "status"},
                 na_values=[spelling for m in tables.MISSING for spelling in (m, m.upper())],
                 skipinitialspace=True,
                 skip_blank_lines=False,
@@ -167,39 +164,36 @@ def _no_table(path: Path) -> InputError:
     )
 
 
+def _signals(layout: Layout) -> list[str | None]:
+    return [names.read_heading(heading).claims.get("signal") for heading in layout.headings]
+
+
 def _export(
     chunks: Iterable[pd.DataFrame],
     count: int,
     layout: Layout,
     rate_hz: float | None,
     notes: list[str],
-    hex_columns: Iterable[int] = (),
 ) -> Export:
-    """Gather at most ``count`` rows into one array of floats for each column."""
-    time = layout.time or [0]
-    signals = [names.read_heading(heading).claims.get("signal") for heading in layout.headings]
+    """Gather at most ``count`` rows into one array of floats for each column. Columns of text are
+    kept aside, in case they tell the PMUs of a long table apart."""
+    time, signals = layout.time or [0], _signals(layout)
     values = [np.empty(count) for _ in layout.headings]
-    stamps, junk, identities, filled = [], dict[int, str](), dict[int, set](), 0
+    stamps, junk, texts, filled = [], dict[int, str](), dict[int, list](), 0
     for chunk in chunks:
         if chunk[time[-1]].isna().any():
             chunk = chunk[chunk.notna().any(axis=1)]
         stamps.append(chunk[time].copy())
         for i, (column, signal) in enumerate(zip(values, signals, strict=True)):
-            if signal == "identity":
-                identities.setdefault(i, set()).update(chunk[i].dropna().unique()[:2])
             if i not in time or (not layout.time and chunk[i].dtype.kind in "fiu"):
-                is_hex = signal == "status" and i in hex_columns
-                numbers, text = _numbers(chunk[i], signal == "status", is_hex)
+                numbers, text = _numbers(chunk[i], signal == "status")
                 column[filled : filled + len(chunk)] = numbers
                 if text and signal not in ("other", "identity"):
                     junk.setdefault(i, text)
+                is_text = text and np.isnan(numbers).mean() > 0.05 and not (numbers % 1 > 0).any()
+                if i in texts or ((is_text or signal == "identity") and not filled):
+                    texts.setdefault(i, []).append(pd.Categorical(chunk[i].astype(str)))
         filled += len(chunk)
-    for i, found in identities.items():
-        if len(found) > 1:
-            raise InputError(
-                f"The recording has rows of several PMUs ({layout.headings[i].name}). Give each "
-                "PMU its own columns, as DataFrame.pivot does."
-            )
     times = pd.concat(stamps, ignore_index=True)
     seconds, has_time = _seconds(times, layout, rate_hz, notes)
     kept = [
@@ -207,11 +201,18 @@ def _export(
         for i, heading in enumerate(layout.headings)
         if not (i in time and has_time) and (heading.name or not np.isnan(values[i][:filled]).all())
     ]
-    for i in sorted(set(kept) & set(junk)):
-        name = layout.headings[i].name
-        notes.append(f"Text in channel {name}, such as {junk[i][:20]!r}, counts as missing.")
     headings = [_channel_heading(layout.headings[i], i) for i in kept]
-    return Export("table", seconds, headings, [values[i][:filled] for i in kept])
+    export = Export("table", seconds, headings, [values[i][:filled] for i in kept])
+    labels = {at: union_categoricals(texts[i]) for at, i in enumerate(kept) if i in texts}
+    if wide := long_table.widened(export, labels, notes):
+        return wide
+    for at, i in enumerate(kept):
+        if i in texts and np.isnan(export.values[at]).all():
+            export.headings[at] = Heading(headings[at].name, "ignore")
+        elif i in junk:
+            name = headings[at].name
+            notes.append(f"Text in channel {name}, such as {junk[i][:20]!r}, counts as missing.")
+    return export
 
 
 def _seconds(
@@ -250,12 +251,14 @@ def _channel_heading(heading: Heading, position: int) -> Heading:
     return heading
 
 
-def _numbers(column: pd.Series, is_status: bool, is_hex: bool) -> tuple[np.ndarray, str]:
-    """A column as floats, and an example of any text in it, which counts as a dropout."""
-    if column.dtype.kind in "fiub" and not is_hex:
+def _numbers(column: pd.Series, is_status: bool) -> tuple[np.ndarray, str]:
+    """A column as floats, and an example of any text in it, which counts as a dropout. A status
+    is hexadecimal if any cell has four digits that no decimal number would."""
+    if column.dtype.kind in "fiub":
         return column.to_numpy(float, na_value=np.nan), ""
     codes, cells = pd.factorize(column.astype(str).where(column.notna(), ""))
     values, junk = np.array(pd.to_numeric(cells, errors="coerce"), float), ""
+    is_hex = is_status and cells.str.fullmatch(r"(?=0|.*[A-F])[\dA-F]{4}", case=False).any()
     for at in np.flatnonzero(np.isnan(values) | is_hex):
         cell = tables.tidy(cells[at])
         try:

@@ -18,13 +18,12 @@ from fdloc.errors import InputError
 from fdloc.files import existing_file
 from fdloc_field.recording.model import Export, check_size
 from fdloc_field.recording.names import Heading, read_heading
+from fdloc_field.recording.words import read_unit
 
 SIGNATURE = re.compile(r"--- *file type|[^\n]*\n\s*\d+\s*,\s*\d+ *A\s*,\s*\d+ *D", re.IGNORECASE)
 #: For each binary file type: the type of an analog sample, and the value that marks a missing one.
 _BINARY = {"BINARY": ("<i2", -(2**15)), "BINARY32": ("<i4", -(2**31)), "FLOAT32": ("<f4", np.nan)}
 _PARTS = {"m": "magnitude", "a": "angle", "r": "real", "i": "imaginary"}
-_PHASES = dict.fromkeys("p+1", "positive sequence") | dict.fromkeys("-02nz", "zero sequence")
-_PHASES |= {letter: f"phase {phase}" for letter, phase in zip("abcrst", "abcabc", strict=True)}
 
 
 @dataclass(frozen=True)
@@ -131,14 +130,13 @@ def _binary(data: bytes, config: _Config) -> Samples:
         analogs = [np.where(x == missing, np.nan, x.astype(float)) for x in rows["a"].T]
     digitals = [(rows["d"][:, bit // 16] >> bit % 16 & 1).astype(float) for bit in range(bits)]
     ticks = np.where(rows["t"] == 2**32 - 1, np.nan, rows["t"].astype(float))
-    ticks[1:] += 2**32 * np.cumsum(np.diff(ticks) < -(2**31))  # the counter wraps
     return rows["n"].astype(float), ticks, analogs, digitals
 
 
 def _scaled(counts: np.ndarray, fields: list[str]) -> np.ndarray:
     """a x + b, and from secondary to primary values where the channel is so marked."""
     values = counts * float(fields[5] or 1) + float(fields[6] or 0)
-    is_angle = read_heading(Heading("", unit=fields[4])).claims.get("part") == "angle"
+    is_angle = (read_unit(fields[4]) or {}).get("part") == "angle"
     if (
         len(fields) > 12
         and fields[12].upper() == "S"
@@ -151,11 +149,12 @@ def _scaled(counts: np.ndarray, fields: list[str]) -> np.ndarray:
 
 def _seconds(numbers: np.ndarray, ticks: np.ndarray, config: _Config) -> np.ndarray:
     """From the timestamps, which show gaps; but from the stated rate where they contradict it."""
+    ticks = ticks + 2**32 * np.cumsum(np.diff(ticks, prepend=0) < -(2**31))  # the counter wraps
     seconds, rates = ticks * config.tick_s, np.array([rate for rate, _ in config.rates])
     if not (rates > 0).all() or len(ticks) < 2:
         return seconds
     steps = np.diff(seconds)
-    if np.isfinite(steps).all() and abs(np.median(steps) * rates - 1).min() < 0.05:
+    if (steps > -60).all() and abs(np.median(steps) * rates - 1).min() < 0.05:
         return seconds
     frames = np.diff(numbers) if (np.diff(numbers) > 0).all() else np.ones(len(steps))
     span = np.searchsorted([last for _, last in config.rates[:-1]], np.arange(len(steps)) + 2)
@@ -163,21 +162,17 @@ def _seconds(numbers: np.ndarray, ticks: np.ndarray, config: _Config) -> np.ndar
 
 
 def _heading(fields: list[str], station: str) -> Heading:
-    """An analog channel's heading. Its phase field is put into words, as its description."""
+    """An analog channel's heading. Its name is read as in any table, and its phase field declares
+    the phase and the part. The component, or else the record's station, completes a bare name."""
     name, phase, component, unit = fields[1], fields[2].lower(), fields[3], fields[4]
-    if phase == "df":
-        return Heading(name, "dfdt")
-    if phase == "f":
-        description = "frequency"
-    elif phase[-1:] in _PARTS and len(phase) == 2:
-        description = f"{_PHASES.get(phase[0], '')} {_PARTS[phase[1]]}"
-    else:
-        description = _PHASES.get(phase, "")
-    if description and ":" in name:
-        return Heading(name, description, unit)
+    claims = {"f": {"signal": "frequency"}, "df": {"signal": "other"}}.get(phase, {})
+    if len(phase) == 2 and phase[1] in _PARTS:
+        claims = {"phase": phase[0], "part": _PARTS[phase[1]]}
+    elif len(phase) == 1 and not claims:
+        claims = {"phase": phase}
     if not read_heading(Heading(name)).station and (component or station):
         name = f"{component or station}:{name}"
-    return Heading(name, "", unit, description)
+    return Heading(name, unit=unit, claims=claims)
 
 
 def _status_words(fields: tables.Rows, bits: list[np.ndarray]) -> dict[str, np.ndarray]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fdloc import tables
 from fdloc.tables import Rows
-from fdloc_field.recording import names, timing
+from fdloc_field.recording import names, timing, words
 from fdloc_field.recording.names import Heading
 
 _TIME = re.compile(
@@ -83,7 +83,7 @@ def find_layout(rows: Rows) -> Layout | None:
 
 def _is_type_row(row: list[str]) -> bool:
     cells = [cell for cell in row[1:] if cell]
-    types = [cell for cell in cells if names.says_only(cell) and names.read_unit(cell) is None]
+    types = [cell for cell in cells if names.says_only(cell) and words.read_unit(cell) is None]
     return bool(types) and len(types) >= len(cells) / 3
 
 
@@ -108,4 +108,4 @@ def headings(header: Rows) -> list[Heading]:
 
 
 def _is_unit_row(row: list[str]) -> bool:
-    return any(names.read_unit(cell) for cell in row)
+    return any(words.read_unit(cell) for cell in row)

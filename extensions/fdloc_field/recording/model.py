@@ -1,12 +1,16 @@
 """A recording as read from a file (`Export`), and after repair (`Recording`)."""
 
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from fdloc.errors import InputError
 from fdloc_field.recording.names import Heading
+from fdloc_field.recording.words import Claims
 
 MOST_VALUES = 300_000_000  # frames x channels
 SINGLE_PMU = "PMU"  # the label of channels whose names state no bus
@@ -21,25 +25,34 @@ QUANTITIES = {
     "ia": "current angle",
     "ir": "current real",
     "ii": "current imaginary",
+    "p": "active power",
+    "q": "reactive power",
     "status": "status",
 }
 ANGLES = ("va", "ia")
+Item = TypeVar("Item")
 
 
-@dataclass
+@dataclass(eq=False)
 class Channel:
     """One column of an export, as it was understood.
 
     Attributes:
-        quantity: a key of `QUANTITIES`, or "" for a column that is not used.
+        quantity: a key of `QUANTITIES`, or "" for a column that is not used. Until the evidence is
+            weighed, "?" can stand for the v or i of a phasor.
         device: the name without the words of its quantity: a line, a unit or a PMU.
         guessed: the name is a bare label, so only the values can show that it is a frequency.
         station: the bus as the file has it, whatever a channel map makes of it.
         phasor: equal for the parts and phases of one phasor.
-        phase: "+" for the positive sequence, "a", "b", "c", "-" for another sequence, or "".
-        polarity: -1 for a current that is measured into its bus, +1 out of it; None if unstated.
+        phase: "+" for the positive sequence, "a", "b", "c", "-" for another sequence, or "". Until
+            the evidence is weighed, it is whatever letter or number the file has.
+        polarity: -1 for a flow that is measured into its bus, +1 out of it; None if unstated.
         reason: the evidence for this reading, or why the column is not used.
         unclear: it is not used, though it may be a quantity that would be of use.
+        doubt: what speaks against this reading. Unless it is ``mapped``, the column is left out.
+        mapped: a row of the channel map applies to it.
+        fixed: the format or the map states its station, so no evidence moves it.
+        aliases: other names by which a map may call it or its device.
     """
 
     name: str
@@ -57,10 +70,26 @@ class Channel:
     polarity: int | None = None
     reason: str = ""
     unclear: bool = False
+    doubt: str = ""
+    mapped: bool = False
+    fixed: bool = False
+    aliases: tuple[str, ...] = ()
 
     def leave_out(self, reason: str, unclear: bool = True) -> None:
         """Stop using this column."""
-        self.quantity, self.reason, self.unclear = "", reason, unclear
+        self.quantity, self.reason, self.unclear, self.doubt = "", reason, unclear, ""
+
+
+class UnclearChannels(InputError):
+    """The evidence leaves too little to work with. ``starter_map`` is a map to answer in."""
+
+    def __init__(self, question: str, starter_map: str = "") -> None:
+        super().__init__(question, starter_map)
+        self.question, self.starter_map = question, starter_map
+
+    def __str__(self) -> str:
+        advice = "Answer in a channel map (channels=, --channels), starting from:"
+        return "\n".join([f"{self.question} {advice}", *self.starter_map.split("\n")[:12]])
 
 
 @dataclass
@@ -104,8 +133,10 @@ class Recording:
         repairs: all that was repaired, excluded or assumed.
         unmatched: the channels that could not be used.
         channels: every channel of the file, as it was understood; see `understood`.
-        lines: more about each column of ``current``.
+        lines: more about each column of ``current`` and ``power``.
         kv_per_unit: by bus, the kV in one unit of ``magnitude``; absent where that is in pu.
+        power: P + jQ of the three phases, at buses without a current. Columns are as for
+            ``current``, with the unit "MW" or "pu".
     """
 
     frequency: pd.DataFrame
@@ -121,6 +152,7 @@ class Recording:
     channels: tuple[Channel, ...] = ()
     lines: dict[tuple[str, ...], Line] = field(default_factory=dict)
     kv_per_unit: dict[str, float] = field(default_factory=dict)
+    power: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def understood(self) -> pd.DataFrame:
         """How each column of the file was understood, and why."""
@@ -138,6 +170,16 @@ class Recording:
         )
 
 
+def quantity_of(claims: Claims) -> str:
+    """The key of `QUANTITIES` that claims amount to; "" for another quantity, or for no claims."""
+    signal, part = claims.get("signal"), claims.get("part")
+    if signal in ("voltage", "current") or (part and not signal):
+        return (signal or "?")[0].replace("c", "i") + (part or "magnitude")[0]
+    return {"frequency": "f", "power": "p", "reactive": "q", "status": "status"}.get(
+        signal or "", ""
+    )
+
+
 def check_size(frames: float, channels: int) -> None:
     """Refuse a recording that would not fit in memory, before it is read or laid out."""
     if frames * channels > MOST_VALUES:
@@ -145,3 +187,11 @@ def check_size(frames: float, channels: int) -> None:
             f"The recording spans about {frames:,.0f} frames of {channels} channels, and the limit "
             f"is {MOST_VALUES:,} values. Export a shorter stretch, or correct its timestamps."
         )
+
+
+def grouped(items: Iterable[Item], by: Callable[[Item], Hashable]) -> list[list[Item]]:
+    """The items in lists of equal key, in the order of their first appearance."""
+    groups = defaultdict(list)
+    for item in items:
+        groups[by(item)].append(item)
+    return list(groups.values())

@@ -6,37 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from fdloc.tables import key
-from fdloc_field.recording.model import ANGLES, Channel
-from fdloc_field.recording.physics import UNITS, sample
+from fdloc_field.recording.model import Channel
+from fdloc_field.recording.phases import first, pair
 
 Signal = tuple[Channel, np.ndarray]
 Parts = dict[str, Signal]  # of one phasor, by the second letter of the quantity: m, a, r or i
 _THIRD = np.exp(2j * np.pi / 3)
-
-
-def identity(channel: Channel) -> tuple[str, ...]:
-    """What the parts and phases of one phasor have in common."""
-    name = key(channel.phasor) or f"{channel.to_bus}|{channel.circuit}"
-    return channel.bus, channel.quantity[0], name
-
-
-def angle_unit(angle: np.ndarray, turning_hz: np.ndarray | None, rate_hz: float) -> str:
-    """The unit of an angle that states none: degrees, unless its values show radians.
-
-    Radians show in a jump of 2 pi between the ends of their range, or in steps that match the
-    station's frequency deviation, ``turning_hz``.
-    """
-    steps = np.diff(angle)
-    if not (known := np.isfinite(steps)).any():
-        return "deg"
-    if np.nanmax(abs(angle)) < 6.3 and (abs(abs(steps[known]) - 2 * np.pi) < 0.3).any():
-        return "rad" if np.median(abs(steps[known])) < 0.5 else "deg"
-    if turning_hz is not None and (known := known & np.isfinite(turning_hz[1:])).sum() > 10:
-        turned = np.cumsum(steps[known] - 360 * np.round(steps[known] / 360))
-        expected = np.cumsum(turning_hz[1:][known]) * 2 * np.pi / rate_hz
-        if np.std(turned - expected) < 0.3 * np.std(expected):
-            return "rad"
-    return "deg"
 
 
 def _complex(parts: Parts) -> np.ndarray | None:
@@ -64,13 +39,6 @@ def _sequence(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, 
     return (orders[order] / 3, order) if np.nansum(abs(orders[order])) > 0.8 * total else None
 
 
-def _is_small(parts: Parts, positive: Parts) -> bool:
-    """Whether a phasor numbered 0 or 2 is a sequence component: far smaller than number 1."""
-    if "m" not in parts or "m" not in positive:
-        return False
-    return np.median(sample(parts["m"][1])) < 0.2 * np.median(sample(positive["m"][1]))
-
-
 def _best(phases: dict[str, Parts], notes: list[str]) -> list[Signal]:
     """The positive sequence as measured; else formed from three phases; else one phase."""
     if "" in phases and len(phases) == 2 and not set.intersection(*map(set, phases.values())):
@@ -92,42 +60,13 @@ def _best(phases: dict[str, Parts], notes: list[str]) -> list[Signal]:
 
 def positive_sequence(signals: list[Signal], notes: list[str]) -> list[Signal]:
     """The signals with each phasor, in radians, reduced to one magnitude and one angle."""
-    phasors: dict[tuple[str, ...], dict[str, Parts]] = defaultdict(lambda: defaultdict(dict))
-    result = [(channel, x) for channel, x in signals if channel.quantity == "f"]
-    for channel, x in signals:
-        if channel.quantity == "f":
-            continue
-        name = identity(channel)
-        while channel.quantity[1] in phasors[name][channel.phase]:  # a second one of the same name
+    values = dict(signals)
+    result = [(channel, x) for channel, x in signals if channel.quantity in ("f", "p", "q")]
+    found: dict[tuple[str, ...], dict[str, Parts]] = defaultdict(dict)
+    for parts in pair(list(values)):
+        channel = first(parts)
+        name: tuple[str, ...] = (channel.bus, channel.quantity[0], key(channel.phasor))
+        while channel.phase in found[name]:  # a second one of the same name
             name += ("again",)
-        phasors[name][channel.phase][channel.quantity[1]] = channel, x
-    for name, phases in phasors.items():
-        ones = (
-            [p["+"] for n, p in phasors.items() if n[:2] == name[:2] and "+" in p]
-            if "-" in phases
-            else []
-        )
-        if any(_is_small(phases["-"], positive) for positive in ones):
-            for channel, _ in phases["-"].values():
-                channel.leave_out("a negative or zero sequence", unclear=False)
-        else:
-            result += _best(phases, notes)
-    return result
-
-
-def to_radians(signals: list[Signal], rate_hz: float, notes: list[str]) -> None:
-    """Convert the angles in place. A bus's angles without a stated unit all get the same one."""
-    frequency = {channel.bus: x for channel, x in signals if channel.quantity == "f"}
-    unstated = [(c, x) for c, x in signals if c.quantity in ANGLES and not c.unit]
-    in_radians = {
-        c.bus for c, x in unstated if angle_unit(x, frequency.get(c.bus), rate_hz) == "rad"
-    }
-    if in_radians and all(np.nanmax(abs(x), initial=0) < 6.3 for _, x in unstated):
-        in_radians = {channel.bus for channel, _ in unstated}
-    for channel, _ in unstated:
-        channel.unit = "rad" if channel.bus in in_radians else "deg"
-    if in_radians:
-        notes.append("Angles without a unit were read as radians, as their values show.")
-    for channel, x in signals:
-        if channel.quantity in ANGLES:
-            x *= UNITS[channel.quantity][channel.unit]
+        found[name][channel.phase] = {part: (c, values[c]) for part, c in parts.items()}
+    return result + [signal for phases in found.values() for signal in _best(phases, notes)]

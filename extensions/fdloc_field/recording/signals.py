@@ -19,7 +19,12 @@ class Cleaner:
     """
 
     def __init__(
-        self, export: Export, channels: list[Channel], nominal_hz: float | None, notes: list[str]
+        self,
+        export: Export,
+        clock: timing.Clock,
+        channels: list[Channel],
+        nominal_hz: float | None,
+        notes: list[str],
     ) -> None:
         self.notes, self.nominal_hz = notes, nominal_hz or export.nominal_hz
         self._counts: dict[str, dict[str, int]] = defaultdict(dict)
@@ -29,10 +34,7 @@ class Cleaner:
             if channel.quantity == "status" or (channel.quantity and channel.bus)
         ]
         export.values.clear()
-        fingerprint = np.zeros(len(export.seconds))
-        for weight, (_, values) in enumerate(self._raw[:20], 1):
-            fingerprint += np.nan_to_num(values, nan=-1).clip(-1e30, 1e30) * weight**0.5
-        self.clock = timing.clock(export.seconds, fingerprint, notes)
+        self.clock = clock
         check_size(self.clock.length, len(self._raw))
 
     def signals(self) -> list[Signal]:
@@ -85,7 +87,7 @@ class Cleaner:
         return measured
 
     def _in_units(self, measured: list[Signal]) -> None:
-        """Convert to Hz of deviation, radians and amperes, in place."""
+        """Convert to Hz of deviation, radians, amperes and MW, in place."""
         frequencies = [
             (channel, x, *physics.frequency_form(values, channel.unit))
             for channel, x in measured
@@ -100,29 +102,30 @@ class Cleaner:
         self.nominal_hz = next(iter(found - {None}), None)
         for channel, x, form, _ in frequencies:
             self._to_deviation(channel, x, form)
-        phasors.to_radians(measured, self.clock.rate_hz, self.notes)
         for channel, x in measured:
-            if channel.unit == "ka":
-                x *= UNITS["im"]["ka"]
+            if channel.quantity in ANGLES:
+                channel.unit = channel.unit or "deg"
+            if channel.quantity != "f" and (factor := UNITS[channel.quantity].get(channel.unit)):
+                x *= factor
 
     def _to_deviation(self, channel: Channel, x: np.ndarray, form: str) -> None:
-        """Turn a frequency of this `physics.frequency_form` into a deviation in Hz."""
+        """Turn a frequency of this `physics.frequency_form` into a deviation in Hz. One of no known
+        form is here by the map's word alone, and keeps its values."""
         nominal = self.nominal_hz or 60.0
-        is_whole = form in ("Hz", "mHz", "pu")
-        unit = form.lower() if is_whole else channel.unit
-        if unit == "pu":
+        is_whole = form not in ("deviation", "")
+        if (form if is_whole else channel.unit) == "pu":
             known = "" if self.nominal_hz else ", which is assumed (set nominal_hz, --nominal-hz)"
             self._count(f"Channels read as pu of {nominal:g} Hz{known}", channel, 1)
-        self._count("Channels read as deviation in Hz", channel, not unit)
+        self._count("Channels read as deviation in Hz", channel, not (is_whole or channel.unit))
         if is_whole:
             self._remove("Zero dropouts", channel, x, x == 0)
-        x *= {"pu": nominal, "mhz": 1e-3}.get(unit, 1.0)
-        x -= nominal * is_whole
-        self._remove("Impossible frequencies", channel, x, abs(x) > LARGEST_DEVIATION_HZ)
+        x[:] = physics.deviation_hz(x, form, channel.unit, nominal)
+        if form:
+            self._remove("Impossible frequencies", channel, x, abs(x) > LARGEST_DEVIATION_HZ)
 
     def _repaired(self, channel: Channel, x: np.ndarray, steady_start: int) -> np.ndarray:
         is_angle, rate_hz = channel.quantity in ANGLES, self.clock.rate_hz
-        if channel.quantity != "f":
+        if channel.quantity not in ("f", "p", "q"):
             zero = x == 0
             zero[:steady_start] &= not is_angle
             self._remove("Zero dropouts", channel, x, zero)

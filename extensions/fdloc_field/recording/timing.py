@@ -70,6 +70,7 @@ def _from_numbers(values: np.ndarray, heading: str, notes: list[str]) -> np.ndar
     units = [
         (typical > 1e18, "Unix nanoseconds", 1e-9),
         (typical > 5e17, ".NET ticks", 1e-7),
+        (typical > 1e17, "Windows file times", 1e-7),
         (typical > 1e14, "Unix microseconds", 1e-6),
         (typical > 1e11, "Unix milliseconds", 1e-3),
         (re.search(r"(\b|_)(ms|millisec\w*)\b", heading.lower()), "milliseconds", 1e-3),
@@ -134,6 +135,14 @@ class Clock:
         """The number of frames on the even grid."""
         return int(self.frames[-1]) + 1
 
+    def excerpt(self, values: np.ndarray, most: int = 3000) -> np.ndarray:
+        """A stretch of a column from the middle of the record, on the even grid."""
+        middle = slice(max((len(self.rows) - most) // 2, 0), (len(self.rows) + most) // 2)
+        frames = self.frames[middle] - self.frames[middle][0]
+        part = Clock(self.rows[middle][frames < most], frames[frames < most], self.rate_hz)
+        placed = part.place(values, is_angle=False)
+        return np.where(abs(placed) < 1e30, placed, np.nan)
+
     def place(self, values: np.ndarray, is_angle: bool) -> np.ndarray:
         """A column on the even grid, with NaN for a missing frame."""
         if self.frames.dtype.kind == "i":
@@ -146,8 +155,24 @@ class Clock:
         return np.interp(np.arange(self.length), self.frames, values)
 
 
-def clock(seconds: np.ndarray, fingerprint: np.ndarray, notes: list[str]) -> Clock:
-    """Put the rows on an even grid. Rows with equal times and ``fingerprint`` are copies."""
+def _copies(seconds: np.ndarray, fingerprint: np.ndarray) -> np.ndarray:
+    """Which rows repeat another in time and values.
+
+    Where stamps are so coarse that different rows share them, equal rows may be two frames of a
+    steady signal. They are then copies only under a stamp that has too many rows.
+    """
+    is_copy = pd.DataFrame({"t": seconds, "row": fingerprint}).duplicated().to_numpy()
+    if not is_copy.any():
+        return is_copy
+    stamp = pd.factorize(seconds)[0]
+    if np.mean(np.bincount(stamp[~is_copy]) > 1) < 0.1:
+        return is_copy
+    rows = np.bincount(stamp)
+    return is_copy & (rows > np.median(rows) + 1)[stamp]
+
+
+def clock(seconds: np.ndarray, values: list[np.ndarray], notes: list[str]) -> Clock:
+    """Put the rows on an even grid. ``values`` are the columns, which tell copies of a row."""
     rows = np.flatnonzero(np.isfinite(seconds))
     if len(rows) < max(4, len(seconds) / 2):
         raise InputError(
@@ -161,7 +186,12 @@ def clock(seconds: np.ndarray, fingerprint: np.ndarray, notes: list[str]) -> Clo
     if (np.diff(seconds[rows]) < 0).any():
         rows = rows[np.argsort(seconds[rows], kind="stable")]
         notes.append("Rows were out of order, and were sorted by time.")
-    copies = pd.DataFrame({"t": seconds[rows], "row": fingerprint[rows]}).duplicated().to_numpy()
+    with np.errstate(invalid="ignore"):  # whole numbers may only count the rows
+        measured = [x for x in values if (x[:: len(x) // 1000 + 1] % 1 > 0).any()] or values
+    fingerprint = np.zeros(len(seconds))
+    for weight, x in enumerate(measured[:20], 1):
+        fingerprint += np.nan_to_num(x, nan=-1).clip(-1e30, 1e30) * weight**0.5
+    copies = _copies(seconds[rows], fingerprint[rows])
     if copies.any():
         rows = rows[~copies]
         notes.append(f"{copies.sum()} duplicate rows were left out.")
@@ -170,12 +200,16 @@ def clock(seconds: np.ndarray, fingerprint: np.ndarray, notes: list[str]) -> Clo
         rate_hz = float(np.clip(round(1 / np.median(np.diff(t))), 1, 240))
         notes.append(f"Uneven time steps were interpolated to {rate_hz:g} frames/s.")
         return Clock(rows, t * rate_hz, rate_hz)
-    rate_hz = _rate(t)
+    rate_hz = rate(t)
     # Round about the typical phase, as the first stamp has a rounding error too.
     phase = np.angle(np.exp(2j * np.pi * t * rate_hz).mean() + 1e-3) / (2 * np.pi)
     frame = np.round(t * rate_hz - phase).astype(int)
-    moved = _spread_bunches(frame)
-    if moved:
+    if np.mean(np.diff(t) == 0) > 0.3:
+        frame = _counted_frames(t * rate_hz)
+        notes.append(
+            f"Rows share their coarse timestamps, and were counted at {rate_hz:g} a second."
+        )
+    elif moved := _spread_bunches(frame):
         notes.append(f"{moved} rows with bunched timestamps were spread over the empty frames.")
     elif abs(t * rate_hz - phase - frame).max() > 2e-3:
         notes.append(f"Rounded or uneven timestamps were put on a grid of {rate_hz:g} frames/s.")
@@ -200,7 +234,7 @@ def _has_solver_steps(t: np.ndarray) -> bool:
     return high > 1.5 * low
 
 
-def _rate(t: np.ndarray) -> float:
+def rate(t: np.ndarray) -> float:
     """Frames a second, from the mean of the single steps: their median shows the rounding."""
     steps = np.diff(t)
     if len(t) < 4 or t[-1] <= 0:
@@ -229,6 +263,15 @@ def _rate(t: np.ndarray) -> float:
     return float(f"{rate_hz if bunched else count / t[-1]:.9g}")
 
 
+def _counted_frames(stamps: np.ndarray) -> np.ndarray:
+    """The frames of rows whose ``stamps``, in frames, are too coarse to tell them apart. The rows
+    follow one another, but for the gaps that show where the stamps run ahead of the count."""
+    count = np.arange(len(stamps))
+    lead = np.maximum.accumulate(stamps - count)
+    settled = np.flatnonzero(np.diff(stamps) > 0)[:4][-1] + 1  # the first stamp may lack rows
+    return count + np.floor(lead - lead[settled] + 0.1).clip(0).astype(int)
+
+
 def _spread_bunches(frame: np.ndarray) -> int:
     """Move rows that share a frame into the empty frames beside it, in place. Counts the rows."""
     shared = np.flatnonzero(np.diff(frame) == 0)
@@ -237,8 +280,8 @@ def _spread_bunches(frame: np.ndarray) -> int:
         first, last, at = group[0], group[-1] + 1, frame[group[0]]
         extra = last - first
         before = at - frame[first - 1] - 1 if first else extra
-        after = frame[last + 1] - at - 1 if last + 1 < len(frame) else 0 if not moved else extra
-        if before + after >= extra and (first or after or len(shared) > len(frame) / 3):
+        after = frame[last + 1] - at - 1 if last + 1 < len(frame) else 0
+        if before + after >= extra and (first or after):
             frame[first : last + 1] = at - min(before, extra) + np.arange(extra + 1)
             moved += extra + 1
     return moved

@@ -48,25 +48,28 @@ def _megawatts(flows: pd.DataFrame, base_mva: float | None) -> tuple[np.ndarray,
         kind = "between phases" if between_phases else "phase to earth"
         notes.append(f"Voltages are taken as {kind}, and powers are those of all three phases.")
     per_ampere = kv / 1e3 * (3**0.5 if between_phases else 3)
-    return np.where(in_pu, base_mva or ASSUMED_BASE_MVA, per_ampere), notes
+    in_mw = (flows["unit"] == "MW").to_numpy()
+    return np.select([in_pu, in_mw], [base_mva or ASSUMED_BASE_MVA, 1.0], per_ampere), notes
 
 
 def _by_current(phasors: Phasors) -> tuple[pd.DataFrame, ...]:
-    """Four tables of channels, each with a row for every current whose bus has a voltage phasor:
-    its P, its Q, and that bus's angle and magnitude. They gain a ``value`` and its ``noise``."""
+    """Four tables of channels, each with a row for every flow whose bus has an angle: its P, its Q,
+    and that bus's angle and magnitude. They gain a ``value`` and its ``noise``, which are zero for
+    a magnitude that is not measured."""
     table = phasors.channels.assign(value=phasors.values, noise=phasors.noise())
     active = table[phasors.of("p")]
     reactive = table[phasors.of("q")]
     angle = table[phasors.of("angle")].drop_duplicates("bus").set_index("bus")
     magnitude = table[phasors.of("magnitude")].drop_duplicates("bus").set_index("bus")
-    has_voltage = (active["bus"].isin(angle.index) & active["bus"].isin(magnitude.index)).to_numpy()
+    has_voltage = active["bus"].isin(angle.index).to_numpy()
     buses = active["bus"][has_voltage]
-    parts = (active[has_voltage], reactive[has_voltage], angle.loc[buses], magnitude.loc[buses])
+    magnitude = magnitude[["value", "noise"]].reindex(buses, fill_value=0)
+    parts = (active[has_voltage], reactive[has_voltage], angle.loc[buses], magnitude)
     return tuple(part.reset_index(drop=True) for part in parts)
 
 
 def measured_lines(phasors: Phasors, base_mva: float | None) -> tuple[pd.DataFrame, list[str]]:
-    """A row for each current whose bus has a voltage phasor, and notes on what was assumed.
+    """A row for each flow whose bus has an angle or a frequency, and notes on what was assumed.
 
     Columns: those of the channels; the complex ``steady`` power and the phasors ``p`` and ``q``, in
     MW and Mvar if ``in_mw``, which is the channel times ``scale``; the bus's ``angle`` and
@@ -74,6 +77,8 @@ def measured_lines(phasors: Phasors, base_mva: float | None) -> tuple[pd.DataFra
     """
     active, reactive, angle, magnitude = _by_current(phasors)
     megawatts, notes = _megawatts(active, base_mva)
+    if (magnitude["value"] == 0).any():
+        notes.append("Where no voltage magnitude is measured, the energy leaves out that of Q.")
     scale = np.nan_to_num(megawatts, nan=1.0)
     # The channels leave out what the voltage's own oscillation adds to the power.
     p = (active["value"] + 2 * active["steady"] * magnitude["value"]) * scale

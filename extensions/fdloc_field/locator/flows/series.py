@@ -29,7 +29,7 @@ def line_series(
     def filtered(quantity: str, bus: str, line: str = "") -> np.ndarray:
         """One channel's part at this frequency, from its rate of change."""
         matches = signals.of(quantity) & (channels["bus"] == bus) & (channels["line"] == line)
-        rate = centred(signals.rates[first:last, [matches.argmax()]].astype(float))
+        rate = centred(signals.rates[first:last, [matches.argmax()]].astype(float)) * matches.any()
         passed = band_passed(rate * taper[:, None], rate_hz, frequency_hz, width_hz)
         return centred(cumulative_trapezoid(passed[:, 0], dx=1 / rate_hz, initial=0)) * correction
 
