@@ -58,7 +58,7 @@ class ChannelMap:
         of_bus = _merged(self.by_bus.get(bus, []), replace(channel, **changes), False, self.file)
         changes = of_bus | {"bus": channel.bus} | changes if changes or of_bus else {}
         # A starter map's row that was left as it was does not answer its question.
-        is_unanswered = not changes.pop("mapped", True) and bus == key(channel.station)
+        is_unanswered = not changes.pop("mapped", True) and bus in _names(channel)
         if changes.get("quantity", channel.quantity) != channel.quantity:
             channel.unit, channel.phase, channel.doubt, channel.guessed = "", "", "", True
         if "quantity" in changes and channel.guessed:

@@ -32,6 +32,7 @@ def understand(
     user = ChannelMap(map_path, notes)
     values = [Values(physics.sample(x), clock.excerpt(x), clock.rate_hz) for x in export.values]
     readings = _read_headings(export.headings, values, user)
+    readings = _with_bare_labels(readings, export.headings, values, user)
     channels = list(map(_channel, export.headings, readings, values))
     of = dict(zip(channels, values, strict=True))
     _tell_voltages_from_currents(channels, of)
@@ -73,22 +74,35 @@ def _read_headings(
             ):
                 shown.add((reading.station.lower(), quantity_of(reading.claims)))
     known = {s for s, q in shown if s and (q == "f" or (q == "vm" and (s, "va") in shown))}
-    readings = [read_heading(heading, columns, known) for heading in headings]
-    measured = [r for r in readings if quantity_of(r.claims) not in ("", "status")]
-    if not all(r.may_be_label or r.layout.get("name") == "plain" for r in measured):
-        return readings
+    return [read_heading(heading, columns, known) for heading in headings]
 
-    # In a plain CSV, "Current River" is a bare label if no other column is at a station "River".
-    columns_at = Counter(key(reading.station) for reading in readings if reading.station)
+
+def _with_bare_labels(
+    readings: list[Reading], headings: list[Heading], values: list[Values], user: ChannelMap
+) -> list[Reading]:
+    """A column "Current River" that holds a frequency is a bus, if no other column is at a station
+    "River", and if the table is a plain CSV or the map names the column."""
+    measured = [r for r in readings if quantity_of(r.claims) not in ("", "status")]
+    is_plain = all(r.may_be_label or r.layout.get("name") == "plain" for r in measured)
     has_bare_labels = any(not reading.claims for reading in readings)
-    for at, (heading, reading) in enumerate(zip(headings, readings, strict=True)):
-        is_named = reading.claims.get("signal") == "frequency"
-        if reading.may_be_label and not is_named and columns_at[key(reading.station)] <= 1:
-            form, nominal = physics.frequency_form(values[at].sample, "")
-            is_flow = reading.claims.get("signal") in ("current", "power")
-            if nominal or (form and (has_bare_labels or (is_flow and user.names(heading.name)))):
-                readings[at] = Reading({}, heading.name, heading.name, heading.name)
-    return readings
+    columns_at = Counter(key(reading.station) for reading in readings if reading.station)
+    result = []
+    for reading, heading, column in zip(readings, headings, values, strict=True):
+        form, nominal = physics.frequency_form(column.sample, "")
+        signal, is_mapped = reading.claims.get("signal"), user.names(heading.name)
+        if is_plain and reading.may_be_label:
+            is_label = nominal or (
+                form and (has_bare_labels or (is_mapped and signal != "voltage" and signal))
+            )
+        else:
+            is_label = (
+                nominal and is_mapped and reading.evidence == ("name",) and len(reading.stems) == 1
+            )
+        is_label = is_label and signal != "frequency" and columns_at[key(reading.station)] <= 1
+        result.append(
+            Reading({}, heading.name, heading.name, heading.name) if is_label else reading
+        )
+    return result
 
 
 def _channel(heading: Heading, reading: Reading, values: Values) -> Channel:
@@ -104,7 +118,7 @@ def _channel(heading: Heading, reading: Reading, values: Values) -> Channel:
     before_colons = [heading.name[:at] for at, mark in enumerate(heading.name) if mark == ":"]
     channel.aliases = (station or SINGLE_PMU, *reading.stems, *map(without_id, before_colons))
     if "signal" not in claims and "part" not in claims:
-        channel.quantity, channel.guessed = "f", True
+        channel.quantity, channel.guessed, channel.aliases = "f", True, ()
     elif not channel.quantity:
         channel.leave_out(f"another quantity, by {channel.reason}", unclear=False)
     elif channel.quantity == "status":

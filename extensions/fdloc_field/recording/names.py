@@ -40,7 +40,7 @@ class Reading:
         stems: the beginnings of the name that stand before a word of its quantity.
         evidence: which parts of the heading made the claims.
         doubt: why the heading cannot be trusted, if there is a reason.
-        is_named: the name itself states the signal.
+        is_named: the name, unit or type states the signal, and not only `Heading.claims`.
         may_be_label: its one word could be part of a bus's name, as in "Current River".
         layout: the row of the table that fitted the name, and the groups of its pattern.
     """
@@ -99,7 +99,9 @@ def _counts_in_a_name(run: list[Word], name: str) -> bool:
     at_start = (not before and ("_" in name[: run[-1].end + 1] or len(run) > 1)) or before.endswith(
         ":"
     )
-    is_set_off = at_end or at_start or (not before and not after and name.isalpha())
+    is_set_off = (
+        at_end or at_start or (not before and not after and len(name) < 4 and name.isalpha())
+    )
     has_signal = any(word.says("signal") for word in run)
     return any(not word.short for word in run) or (has_signal and is_set_off)
 
@@ -176,10 +178,11 @@ def _by_words(name: str, found: list[Word], known: Claims) -> Reading:
     rest = words.without(name, accepted, accepted[0].start)
     station = stems[0] or words.without(name, [replace(word, label="") for word in accepted])
     station = station or rest * (said.get("signal") == "frequency")  # "Freq2" is at bus 2
-    device = stems[-1] if stems[0] and ":" in name else station
+    device = stems[-1] if stems[0] and name[len(stems[-1])] == ":" else station
     word = accepted[0]
     is_everyday = word.short or word.end < len(name) or word.says("signal") in ("power", "current")
-    may_be_label = len(accepted) == 1 and bool(station or word.short) and is_everyday and not known
+    may_be_label = len(accepted) == 1 and bool(station or word.short) and is_everyday
+    may_be_label &= not known and "unit" not in said
     return Reading(
         said, station, device, f"{stems[0]} {rest}".strip(), stems, may_be_label=may_be_label
     )
@@ -261,5 +264,8 @@ def read_heading(
     evidence = [source for source, said in (sources | {"description": described}).items() if said]
     is_measured = claims.get("signal") not in ("status", "other", "identity")
     doubt = _doubt(heading, unit, declared, name, found) if is_measured else ""
-    reading = replace(reading, evidence=tuple(evidence), is_named="signal" in reading.claims)
+    signals = [said.get("signal") for said in (reading.claims, unit, read_cell(heading.kind))]
+    reading = replace(
+        reading, evidence=tuple(evidence), is_named=claims.get("signal", 0) in signals
+    )
     return replace(reading, claims=claims | described, doubt=doubt)
