@@ -54,7 +54,7 @@ def _locate(options: argparse.Namespace) -> int:
 def _with_map_written(error: UnclearChannels, recording: Path) -> InputError:
     """Write the map for the answer into the current folder, but never over a file."""
     path = Path(f"{recording.resolve().stem}.channels.csv")
-    with suppress(InputError):
+    with suppress(InputError, OSError):
         if not path.exists():
             files.write(path, error.starter_map)
             return InputError(f"{error.question} Answer in {path}, and pass it with --channels.")

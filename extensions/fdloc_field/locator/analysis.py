@@ -98,8 +98,8 @@ def _require_most_channels(recording: Recording, unmatched: list[str]) -> None:
     lost = [channel for channel in wanted if channel.name in set(unmatched)]
     if len(lost) > len(wanted) / 2:
         raise unclear_channels(
-            f"{len(lost)} of the {len(wanted)} channels of {recording.name} had to be left out, and "
-            "the rest shows no oscillation.",
+            f"{len(lost)} of the {len(wanted)} channels of {recording.name} had to be left out, "
+            "and the rest shows no oscillation.",
             list(recording.channels),
             unmatched,
         )

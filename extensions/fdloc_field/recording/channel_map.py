@@ -73,6 +73,9 @@ class ChannelMap:
             is_placed = channel.bus.isdigit() or key(channel.bus) in self.buses
             if not self.state(channel) and self.by_channel and not is_placed:
                 channel.bus = ""
+        for group in grouped(channels, lambda channel: key(channel.bus)):
+            for channel in group:
+                channel.bus = group[0].bus  # one spelling for each bus
         used = {name for channel in channels for name in (*_names(channel), key(channel.bus))}
         if idle := [name for name in (*self.by_channel, *self.by_bus) if name not in used]:
             notes.append(f"Rows of {self.file} that match no channel: {listing(idle)}.")

@@ -18,9 +18,17 @@ from fdloc.files import PathLike
 from fdloc.tables import bus_label, key
 from fdloc_field.recording import phases, physics, stations
 from fdloc_field.recording.channel_map import ChannelMap
-from fdloc_field.recording.model import ANGLES, SINGLE_PMU, Channel, Export, grouped, quantity_of
+from fdloc_field.recording.model import (
+    ANGLES,
+    NO_VALUES,
+    SINGLE_PMU,
+    Channel,
+    Export,
+    Values,
+    grouped,
+    quantity_of,
+)
 from fdloc_field.recording.names import Heading, Reading, read_heading, without_id
-from fdloc_field.recording.physics import Values
 from fdloc_field.recording.timing import Clock
 from fdloc_field.recording.words import split_unit
 
@@ -34,24 +42,26 @@ def understand(
     readings = _read_headings(export.headings, values, user)
     readings = _with_bare_labels(readings, export.headings, values, user)
     channels = list(map(_channel, export.headings, readings, values))
-    of = dict(zip(channels, values, strict=True))
-    _tell_voltages_from_currents(channels, of)
+    _tell_voltages_from_currents(channels)
     _number_repeated_names(channels)
 
     stated = [channel for channel in channels if "quantity" in user.state(channel)]
     for channel in channels:
         if channel.quantity:
-            channel.doubt = channel.doubt or physics.objection(channel, of[channel].sample)
-    physics.doubt_rates_of_change([c for c in channels if not c.doubt], of)
-    physics.doubt_bare_labels(channels, of, clock.length / clock.rate_hz)
-    stations.doubt_qualified_frequencies(channels, of)
+            channel.doubt = channel.doubt or physics.objection(channel)
+    physics.doubt_rates_of_change([c for c in channels if c.quantity == "f" and not c.doubt])
+    physics.doubt_bare_labels(channels, clock.length / clock.rate_hz)
+    stations.doubt_qualified_frequencies(channels)
     stations.gather_single_pmu(channels)
-    physics.find_angle_units(channels, of)
-    phases.find_phases(channels, of)
-    stations.assign(channels, of)
+    physics.find_angle_units(channels)
+    phases.find_phases(channels)
+    stations.assign(channels)
 
     user.finish(channels, notes)
-    _settle(channels, stated, of, notes)
+    for channel in channels:
+        _settle(channel, is_stated=channel in stated)
+        channel.values = NO_VALUES
+    _warn(channels, notes)
     return channels
 
 
@@ -68,10 +78,8 @@ def _read_headings(
     for heading, column in zip(headings, values, strict=True):
         for signal in ("frequency", "voltage"):
             reading = read_heading(replace(heading, claims={"signal": signal}), columns)
-            is_whole = physics.frequency_form(column.sample, "")[0] not in ("deviation", "")
-            if reading.is_named and (
-                signal == "voltage" or is_whole or user.names(reading.station)
-            ):
+            is_sure = signal == "voltage" or physics.frequency_form(column.sample).is_absolute
+            if reading.is_named and (is_sure or user.names(reading.station)):
                 shown.add((reading.station.lower(), quantity_of(reading.claims)))
     known = {s for s, q in shown if s and (q == "f" or (q == "vm" and (s, "va") in shown))}
     return [read_heading(heading, columns, known) for heading in headings]
@@ -88,7 +96,7 @@ def _with_bare_labels(
     columns_at = Counter(key(reading.station) for reading in readings if reading.station)
     result = []
     for reading, heading, column in zip(readings, headings, values, strict=True):
-        form, nominal = physics.frequency_form(column.sample, "")
+        form, nominal = physics.frequency_form(column.sample)
         signal, is_mapped = reading.claims.get("signal"), user.names(heading.name)
         if is_plain and reading.may_be_label:
             is_label = nominal or (
@@ -108,22 +116,32 @@ def _with_bare_labels(
 def _channel(heading: Heading, reading: Reading, values: Values) -> Channel:
     """The channel that a reading describes. One without a quantity is guessed to be a frequency."""
     claims, layout, station = reading.claims, reading.layout, bus_label(reading.station)
-    channel = Channel(heading.name, station, quantity_of(claims), claims.get("unit", ""))
-    channel.station, channel.device, channel.phasor = station, reading.device, reading.phasor
-    channel.phase, channel.doubt = claims.get("phase", ""), reading.doubt
-    channel.to_bus, channel.circuit = (bus_label(layout.get(g, "")) for g in ("to_bus", "circuit"))
-    channel.polarity = 1 if channel.to_bus else None  # the contest states its polarity
-    channel.fixed = layout.get("fixed", False)
-    channel.reason = "its " + " and ".join(reading.evidence)
     before_colons = [heading.name[:at] for at, mark in enumerate(heading.name) if mark == ":"]
-    channel.aliases = (station or SINGLE_PMU, *reading.stems, *map(without_id, before_colons))
+    channel = Channel(
+        heading.name,
+        bus=station,
+        station=station,
+        quantity=quantity_of(claims),
+        unit=claims.get("unit", ""),
+        phase=claims.get("phase", ""),
+        device=reading.device,
+        phasor=reading.phasor,
+        to_bus=bus_label(layout.get("to_bus", "")),
+        circuit=bus_label(layout.get("circuit", "")),
+        polarity=1 if layout.get("to_bus") else None,  # the contest states its polarity
+        fixed=layout.get("fixed", False),
+        reason="its " + " and ".join(reading.evidence),
+        doubt=reading.doubt,
+        aliases=(station or SINGLE_PMU, *reading.stems, *map(without_id, before_colons)),
+        values=values,
+    )
     if "signal" not in claims and "part" not in claims:
         channel.quantity, channel.guessed, channel.aliases = "f", True, ()
     elif not channel.quantity:
         channel.leave_out(f"another quantity, by {channel.reason}", unclear=False)
     elif channel.quantity == "status":
         channel.unit = claims.get("part", "")
-    elif layout.get("absolute") and not physics.nominal_hz(values.sample):
+    elif layout.get("absolute") and not physics.frequency_form(values.sample).nominal_hz:
         channel.leave_out("its tag ends in F, but its values are no frequency", unclear=False)
     if not channel.unit and (usual := layout.get("usual", {}).get(channel.quantity)):
         channel.unit = usual
@@ -147,7 +165,7 @@ def _number_repeated_names(channels: list[Channel]) -> None:
                         channel.bus = channel.station = f"{channel.station or SINGLE_PMU} #{count}"
 
 
-def _tell_voltages_from_currents(channels: list[Channel], of: dict[Channel, Values]) -> None:
+def _tell_voltages_from_currents(channels: list[Channel]) -> None:
     """An angle in degrees does not say whose it is. Its partner of the same name tells. Failing
     that, a station's only phasor is its voltage, if the magnitude is as steady as a voltage is."""
     phasors = [channel for channel in channels if channel.quantity.startswith(("v", "i", "?"))]
@@ -161,7 +179,7 @@ def _tell_voltages_from_currents(channels: list[Channel], of: dict[Channel, Valu
         unknown = [channel for channel in group if channel.quantity[0] == "?"]
         is_only = len({key(c.phasor) for c in unknown}) == 1
         is_only &= not any(channel.quantity[0] == "v" for channel in group)
-        is_only &= all(physics.is_steady(of[c].sample) for c in unknown if c.quantity == "?m")
+        is_only &= all(physics.is_steady(c.values.sample) for c in unknown if c.quantity == "?m")
         for channel in unknown:
             if is_only:
                 channel.quantity = "v" + channel.quantity[1]
@@ -170,31 +188,27 @@ def _tell_voltages_from_currents(channels: list[Channel], of: dict[Channel, Valu
                 channel.leave_out("nothing says whether it is of a voltage or of a current")
 
 
-def _settle(
-    channels: list[Channel], stated: list[Channel], of: dict[Channel, Values], notes: list[str]
-) -> None:
-    """Leave out what is in doubt, or warn of it if the map has placed it. A bare label whose values
+def _settle(channel: Channel, is_stated: bool) -> None:
+    """Leave out a column that is in doubt, unless the map has placed it. A bare label whose values
     can be no frequency is left out even then, since nobody has said what else it is."""
-    for channel in channels:
-        values = of[channel].sample
-        has_no_quantity = channel.guessed and channel.quantity == "f"
-        has_no_quantity &= not physics.frequency_form(values, channel.unit)[0]
-        if channel.doubt and (not channel.mapped or has_no_quantity or not len(values)):
-            is_known = channel.doubt == physics.RATE_OF_CHANGE and not channel.guessed
-            is_known |= physics.is_flag_or_counter(values)
-            channel.leave_out(channel.doubt, unclear=not is_known)
-        elif channel.phase == "-" and channel not in stated:
-            channel.leave_out("a negative or zero sequence", unclear=False)
+    values = channel.values.sample
+    has_no_quantity = channel.guessed and not physics.form_of(channel).name
+    if channel.doubt and (not channel.mapped or has_no_quantity or not len(values)):
+        is_rocof = channel.doubt == physics.RATE_OF_CHANGE and not channel.guessed
+        channel.leave_out(channel.doubt, not (is_rocof or physics.is_flag_or_counter(values)))
+    elif channel.phase == "-" and not is_stated:
+        channel.leave_out("a negative or zero sequence", unclear=False)
+
+
+def _warn(channels: list[Channel], notes: list[str]) -> None:
+    """Note the doubts that the map has overruled, and the units that nothing states."""
     for group in grouped((c for c in channels if c.doubt and c.quantity), lambda c: c.doubt):
         names = listing(channel.name for channel in group)
         notes.append(f"Read as the channel map says, although {group[0].doubt}: {names}.")
-    for group in grouped(channels, lambda channel: key(channel.bus)):
-        for channel in group:
-            channel.bus = group[0].bus
     if assumed := [c.name for c in channels if c.quantity in ANGLES and not c.unit and c.bus]:
         notes.append(
-            f"Degrees were assumed for {listing(assumed, 4)}, but the values would fit radians too. "
-            "If they are radians, say so in a channel map."
+            f"Degrees were assumed for {listing(assumed, 4)}, but the values would fit radians "
+            "too. If they are radians, say so in a channel map."
         )
     if any(c.quantity in ANGLES and c.reason.endswith("radians") for c in channels):
         notes.append("Angles without a unit were read as radians, as their values show.")

@@ -33,6 +33,18 @@ ANGLES = ("va", "ia")
 Item = TypeVar("Item")
 
 
+@dataclass(frozen=True)
+class Values:
+    """A column in brief: a ``sample`` of all of it, and an ``excerpt`` of consecutive frames."""
+
+    sample: np.ndarray
+    excerpt: np.ndarray
+    rate_hz: float
+
+
+NO_VALUES = Values(np.empty(0), np.empty(0), 1.0)
+
+
 @dataclass(eq=False)
 class Channel:
     """One column of an export, as it was understood.
@@ -53,6 +65,7 @@ class Channel:
         mapped: a row of the channel map applies to it.
         fixed: the format or the map states its station, so no evidence moves it.
         aliases: other names by which a map may call it or its device.
+        values: kept only while the evidence is weighed.
     """
 
     name: str
@@ -74,6 +87,7 @@ class Channel:
     mapped: bool = False
     fixed: bool = False
     aliases: tuple[str, ...] = ()
+    values: Values = field(default=NO_VALUES, repr=False)
 
     def leave_out(self, reason: str, unclear: bool = True) -> None:
         """Stop using this column."""
@@ -172,12 +186,10 @@ class Recording:
 
 def quantity_of(claims: Claims) -> str:
     """The key of `QUANTITIES` that claims amount to; "" for another quantity, or for no claims."""
-    signal, part = claims.get("signal"), claims.get("part")
+    signal, part = claims.get("signal", ""), claims.get("part", "")
     if signal in ("voltage", "current") or (part and not signal):
-        return (signal or "?")[0].replace("c", "i") + (part or "magnitude")[0]
-    return {"frequency": "f", "power": "p", "reactive": "q", "status": "status"}.get(
-        signal or "", ""
-    )
+        return {"voltage": "v", "current": "i", "": "?"}[signal] + (part or "magnitude")[0]
+    return {"frequency": "f", "power": "p", "reactive": "q", "status": "status"}.get(signal, "")
 
 
 def check_size(frames: float, channels: int) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from fdloc.tables import key
 from fdloc_field.recording.model import ANGLES, Channel, grouped
-from fdloc_field.recording.physics import UNITS, Values, is_steady
+from fdloc_field.recording.physics import UNITS, is_steady
 from fdloc_field.recording.words import PUNCTUATION
 
 Parts = dict[str, Channel]  # of one phasor, by the second letter of the quantity: m, a, r or i
@@ -20,7 +20,10 @@ Family = dict[str, Parts]  # phasors whose names differ in one place, by what st
 PHASE_ERROR_RAD = np.radians(15)
 LARGEST_FAMILY = 8  # three phases, the neutral and three sequences; more are buses or lines
 SEQUENCE_SHARE = 0.2  # of the positive sequence, above which a phasor is no other sequence
-_POSITIVE, _OTHER_SEQUENCES = ("+", "p", "1"), ("-", "0", "2", "n", "z")
+_POSITIVE = ("+", "p", "1")
+_OTHER_SEQUENCES = ("-", "0", "2", "n", "z")
+_LETTERS = {"a": "a", "b": "b", "c": "c", "an": "a", "bn": "b", "cn": "c"}
+_SIGNS = {"+": "+", "p": "+", "-": "-"}
 _TOKEN = re.compile(r"[Ll]\d(?!\d)|[^\W\d_]+|\d+")
 
 
@@ -88,86 +91,101 @@ def _precedence(members: list[tuple[str, str, Parts]]) -> tuple[bool, bool]:
     return first(members[0][2]).quantity[0] == "i", not is_by_phase
 
 
-def _lag_rad(one: Parts, other: Parts, of: dict[Channel, Values]) -> float:
+def _lag_rad(one: Parts, other: Parts) -> float:
     """The size of the mean angle between two phasors, or NaN. An angle that has no unit yet stays
     within 2 pi, and can be a third of a turn from another only in radians."""
     if "a" not in one or "a" not in other:
         return np.nan
-    a, b = (of[p["a"]].excerpt[::10] * UNITS["va"].get(p["a"].unit, 1.0) for p in (one, other))
+    a, b = (p["a"].values.excerpt[::10] * UNITS["va"].get(p["a"].unit, 1.0) for p in (one, other))
     turns = np.exp(1j * (a - b)[np.isfinite(a - b)])
     return abs(np.angle(turns.mean())) if abs(turns.sum()) > 0.8 * len(turns) else np.nan
 
 
-def _three_phases(family: Family, known: set[tuple], of: dict[Channel, Values]) -> tuple[str, ...]:
-    """The marks of three phases, the reference first; or (). Currents may be unbalanced, so marks
+def _size(parts: Parts) -> float:
+    has_size = "m" in parts and len(parts["m"].values.sample)
+    return float(np.median(parts["m"].values.sample)) if has_size else np.nan
+
+
+def _three_phases(family: Family, known: set[tuple]) -> dict[str, str]:
+    """The phases "a", "b" and "c" by their marks, or nothing. Currents may be unbalanced, so marks
     that are ``known`` from the voltages count for them too."""
-    in_order = sorted(
-        family, key=lambda mark: (mark in "+pnz", mark[:1] not in "ar", len(mark), mark)
-    )
+    in_order = sorted(family, key=lambda m: (m in "+pnz", m[:1] not in "ar", len(m), m))
     for marks in combinations(in_order, 3):
-        lags = [_lag_rad(family[one], family[other], of) for one, other in combinations(marks, 2)]
+        lags = [_lag_rad(family[one], family[other]) for one, other in combinations(marks, 2)]
         is_balanced = all(abs(lag - 2 * np.pi / 3) < PHASE_ERROR_RAD for lag in lags)
         if is_balanced or (marks in known and first(family[marks[0]]).quantity[0] == "i"):
-            return marks
-    return ()
+            known.add(marks)
+            return dict(zip(marks, "abc", strict=True))
+    return {}
 
 
-def _size(parts: Parts, of: dict[Channel, Values]) -> float:
-    has_size = "m" in parts and len(of[parts["m"]].sample)
-    return float(np.median(of[parts["m"]].sample)) if has_size else np.nan
+def _sequences(family: Family, three: dict[str, str]) -> dict[str, str]:
+    """The sequences "+" and "-" by their marks. Beside ``three`` phases, the positive sequence is
+    in phase with the first, and the others are small. Without them only a small V0 or V2 beside V1
+    is one, unless there is a V3 to show that the numbers count something else."""
+    positive = next((family[mark] for mark in (*three, *_POSITIVE) if mark in family), {})
+    is_counted = any(mark.isdigit() and int(mark) > 2 for mark in family)
+    found = {}
+    for mark in family.keys() - three.keys():
+        is_marked = first(family[mark]).phase == mark in _OTHER_SEQUENCES and not is_counted
+        if (three or is_marked) and _size(family[mark]) < SEQUENCE_SHARE * _size(positive):
+            found[mark] = "-"
+        elif three and (mark in _POSITIVE or _lag_rad(family[mark], positive) < PHASE_ERROR_RAD):
+            found[mark] = "+"
+    return found
 
 
-def _set(parts: Parts, name: str, phase: str, done: set[Channel]) -> None:
+def _letters_are_phases(family: Family) -> bool:
+    """False if voltages marked A, B or C are nearly in phase, as those of two busbars are."""
+    lettered = [family[m] for m in "abc" if m in family and first(family[m]).quantity[0] == "v"]
+    return not any(_lag_rad(*two) < np.pi / 3 for two in combinations(lettered, 2))
+
+
+def _set(parts: Parts, name: str, phase: str) -> None:
     for channel in parts.values():
         channel.phasor, channel.phase = name, phase
-        done.add(channel)
 
 
-def find_phases(channels: list[Channel], of: dict[Channel, Values]) -> None:
+def _gather(channels: list[Channel], name: str) -> None:
+    """Put three phases at one station, if the phase's word was taken for part of the station."""
+    is_split = len({key(channel.station) for channel in channels}) > 1
+    for channel in channels:
+        if channel.quantity in ANGLES:
+            channel.unit = channel.unit or "rad"  # as `_lag_rad` has found
+        if is_split and not channel.mapped:
+            channel.bus = channel.station = channel.device = name
+
+
+def _mark_residual_voltages(voltages: list[Parts]) -> None:
+    """Of the voltages of one bus and unit, one that is small and unsteady is no bus voltage."""
+    largest = np.nanmax([0, *map(_size, voltages)])
+    for parts in voltages:
+        if _size(parts) < SEQUENCE_SHARE * largest and not is_steady(parts["m"].values.sample):
+            _set(parts, first(parts).phasor, "-")
+
+
+def find_phases(channels: list[Channel]) -> None:
     """Turn the file's marks into "a", "b", "c", "+" or "-". Any other mark becomes part of the
     phasor's name. Stations that have a frequency each are never the phases of one."""
     phasors = pair(channels)
     for parts in phasors:
         _share_name(parts)
     with_frequency = {key(c.station) for c in channels if c.quantity == "f"}
-    done: set[Channel] = set()
+    unsettled = {first(parts): parts for parts in phasors}
     known: set[tuple] = set()
-    letters = {"a": "a", "b": "b", "c": "c", "an": "a", "bn": "b", "cn": "c"}
+    letters = _LETTERS
     for name, family in _families(phasors):
-        family = {mark: parts for mark, parts in family.items() if first(parts) not in done}
-        stations = {key(first(parts).station) for parts in family.values()}
-        if len(stations & with_frequency) > 1:
+        family = {mark: parts for mark, parts in family.items() if first(parts) in unsettled}
+        if len({key(first(parts).station) for parts in family.values()} & with_frequency) > 1:
             continue
-        marks = _three_phases(family, known, of)
-        known.add(marks)
-        for mark, phase in zip(marks, "abc", strict=False):
-            _set(family[mark], name, phase, done)
-            for channel in family[mark].values():
-                channel.unit = channel.unit or "rad" * (channel.quantity in ANGLES)
-                if len(stations) > 1 and not channel.mapped:  # the phase's word was part of it
-                    channel.bus = channel.station = channel.device = name
-        positive = next((family[mark] for mark in (*marks, *_POSITIVE) if mark in family), {})
-        is_numbered = not marks and any(mark.isdigit() and int(mark) > 2 for mark in family)
-        for mark, parts in family.items():
-            if mark in marks or is_numbered or not (marks or first(parts).phase == mark):
-                continue
-            is_small = _size(parts, of) < SEQUENCE_SHARE * _size(positive, of)
-            if is_small and (marks or mark in _OTHER_SEQUENCES):
-                _set(parts, name, "-", done)
-            elif marks and (mark in _POSITIVE or _lag_rad(parts, positive, of) < PHASE_ERROR_RAD):
-                _set(parts, name, "+", done)
-        lettered = [family[mark] for mark in "abc" if mark in family and not marks]
-        if lettered and first(lettered[0]).quantity[0] == "v":
-            lags = [_lag_rad(*two, of) for two in combinations(lettered, 2)]
-            letters = {} if any(lag < np.pi / 3 for lag in lags) else letters
-    for parts in phasors:
-        if (channel := first(parts)) not in done:
-            phase = (letters | {"+": "+", "p": "+", "-": "-"}).get(channel.phase, "")
-            name = channel.phasor if phase else f"{channel.phasor} {channel.phase}".strip()
-            _set(parts, name, phase, done)
-    for group in grouped(phasors, lambda p: (key(first(p).bus), first(p).quantity, first(p).unit)):
-        largest = np.nanmax([0, *(_size(parts, of) for parts in group)])
-        for parts in group:
-            is_small = first(parts).quantity == "vm" and _size(parts, of) < SEQUENCE_SHARE * largest
-            if is_small and not is_steady(of[parts["m"]].sample):  # a residual voltage
-                _set(parts, first(parts).phasor, "-", done)
+        three = _three_phases(family, known)
+        _gather([channel for mark in three for channel in family[mark].values()], name)
+        for mark, phase in (three | _sequences(family, three)).items():
+            _set(unsettled.pop(first(family[mark])), name, phase)
+        letters = letters if _letters_are_phases(family) else {}
+    for channel, parts in unsettled.items():  # nothing but its mark speaks for these
+        phase = (letters | _SIGNS).get(channel.phase, "")
+        _set(parts, channel.phasor if phase else f"{channel.phasor} {channel.phase}".strip(), phase)
+    voltages = [parts for parts in phasors if first(parts).quantity == "vm"]
+    for group in grouped(voltages, lambda parts: (key(first(parts).bus), first(parts).unit)):
+        _mark_residual_voltages(group)

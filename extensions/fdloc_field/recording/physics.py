@@ -4,39 +4,42 @@ Frequency is the derivative of an angle, and its rate of change the derivative o
 all frequencies have the same mean, or the buses' angles would drift apart.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fdloc.tables import key
-from fdloc_field.recording.model import ANGLES, Channel, grouped
+from fdloc_field.recording.model import ANGLES, Channel, Values, grouped
 
-LARGEST_DEVIATION_HZ = 5.0
 #: For each quantity, the factor from each unit to Hz, radians, amperes or MW. Voltages stay.
 _ANGLE = {"deg": np.pi / 180, "rad": 1.0}
 _POWER = {"pu": 1.0, "mw": 1.0, "kw": 1e-3, "w": 1e-6, "mvar": 1.0, "kvar": 1e-3, "var": 1e-6}
-_WHOLE = {"hz": 1.0, "mhz": 1e-3, "rad/s": 1 / (2 * np.pi)}
-UNITS = {"f": _WHOLE | {"pu": 1.0}, "va": _ANGLE, "ia": _ANGLE, "p": _POWER, "q": _POWER}
+_FREQUENCY = {"hz": 1.0, "mhz": 1e-3, "rad/s": 1 / (2 * np.pi)}
+UNITS = {"f": _FREQUENCY | {"pu": 1.0}, "va": _ANGLE, "ia": _ANGLE, "p": _POWER, "q": _POWER}
 UNITS |= dict.fromkeys(("vm", "vr", "vi"), dict.fromkeys(("pu", "v", "kv"), 1.0))
 UNITS |= dict.fromkeys(("im", "ir", "ii"), {"pu": 1.0, "a": 1.0, "ka": 1e3})
+
+LARGEST_DEVIATION_HZ = 5.0
 FULL_TURN = 6.3  # the range of an angle in radians, with room for rounding
-SMOOTHING_S = (
-    0.2  # over which a derivative is compared, since a PMU filters each channel its own way
-)
+SMOOTHING_S = 0.2  # of a derivative, since a PMU filters each channel in its own way
 LARGEST_MISFIT = 0.5  # of a derivative; a wrong unit gives nearly 1 or more
 CLOSE_MISFIT = 0.1
-RATE_OF_CHANGE = "its values are unlike a frequency, and like the rate of change of one"
 LARGEST_DRIFT_CYCLES = 0.5  # between two buses during a record
 MEAN_ERROR_HZ = 0.04  # allowed between two buses' mean frequencies, however long the record
+RATE_OF_CHANGE = "its values are unlike a frequency, and like the rate of change of one"
 
 
-@dataclass(frozen=True)
-class Values:
-    """A column in brief: a `sample` of all of it, and an ``excerpt`` of consecutive frames."""
+class FrequencyForm(NamedTuple):
+    """How a frequency is written. The ``name`` is the unit of an absolute frequency, or
+    "deviation", or "" for neither. ``nominal_hz`` is None unless the values show it."""
 
-    sample: np.ndarray
-    excerpt: np.ndarray
-    rate_hz: float
+    name: str
+    nominal_hz: float | None = None
+
+    @property
+    def is_absolute(self) -> bool:
+        """Whether the values include the nominal frequency."""
+        return self.name not in ("deviation", "")
 
 
 def sample(values: np.ndarray) -> np.ndarray:
@@ -46,14 +49,6 @@ def sample(values: np.ndarray) -> np.ndarray:
         some = values[abs(values) < 1e30]
         return some[some != 0][:5000] if some.any() else some[:1]
     return some[valid]
-
-
-def nominal_hz(values: np.ndarray, within_hz: float = 1.0) -> float | None:
-    """50 or 60, if nearly all the values are that close to it."""
-    for nominal in (50.0, 60.0):
-        if len(values) and np.quantile(abs(values - nominal), 0.7) < within_hz:
-            return nominal
-    return None
 
 
 def is_steady(magnitude: np.ndarray) -> bool:
@@ -68,33 +63,35 @@ def is_flag_or_counter(values: np.ndarray) -> bool:
     return bool(len(values)) and is_plain and not (values % 1).any()
 
 
-def frequency_form(values: np.ndarray, unit: str) -> tuple[str, float | None]:
-    """How a frequency is written, and the nominal frequency if the values show it.
-
-    The form is the unit of a whole frequency, or "deviation", or "" for none of these.
-    """
-    for form, factor in _WHOLE.items():
-        nominal = nominal_hz(values * factor, within_hz=3.0)
-        if nominal and (form != "rad/s" or unit == form):  # 377 may as well be a voltage
-            return form, nominal
+def frequency_form(values: np.ndarray, unit: str = "") -> FrequencyForm:
+    """The form that these values have, if they are a frequency with this stated unit."""
     if not len(values):
-        return "", None
+        return FrequencyForm("")
+    for name in ("hz", "mhz", unit or "hz"):  # 377 rad/s without its unit may well be a voltage
+        for nominal in (50.0, 60.0):
+            if np.quantile(abs(values * _FREQUENCY.get(name, 1.0) - nominal), 0.7) < 3:
+                return FrequencyForm(name, nominal)
     if unit in ("", "pu") and np.quantile(abs(values - 1), 0.9) < 0.06:
-        return "pu", None
-    to_hz = _WHOLE.get(unit, 60.0 if unit == "pu" else 1.0)
-    return "deviation" * bool(np.quantile(abs(values), 0.9) * to_hz < LARGEST_DEVIATION_HZ), None
+        return FrequencyForm("pu")
+    size_hz = np.quantile(abs(values), 0.9) * (60 if unit == "pu" else _FREQUENCY.get(unit, 1.0))
+    return FrequencyForm("deviation" if size_hz < LARGEST_DEVIATION_HZ else "")
 
 
-def deviation_hz(x: np.ndarray, form: str, unit: str, nominal: float) -> np.ndarray:
-    """A frequency of this `frequency_form`, as a deviation from the ``nominal`` in Hz."""
-    is_whole = form not in ("deviation", "")
-    unit = form if is_whole else unit
-    return x * (nominal if unit == "pu" else _WHOLE.get(unit, 1.0)) - nominal * is_whole
+def form_of(channel: Channel) -> FrequencyForm:
+    """The `frequency_form` of a channel."""
+    return frequency_form(channel.values.sample, channel.unit)
 
 
-def _in_hz(channel: Channel, values: Values, x: np.ndarray) -> np.ndarray:
-    form, nominal = frequency_form(values.sample, channel.unit)
-    return deviation_hz(x, form, channel.unit, nominal or 60.0)
+def deviation_hz(x: np.ndarray, form: FrequencyForm, unit: str, nominal_hz: float) -> np.ndarray:
+    """A frequency of this form and stated unit, as a deviation from the nominal in Hz."""
+    unit = form.name if form.is_absolute else unit
+    hz = x * (nominal_hz if unit == "pu" else _FREQUENCY.get(unit, 1.0))
+    return hz - nominal_hz if form.is_absolute else hz
+
+
+def _in_hz(channel: Channel, x: np.ndarray) -> np.ndarray:
+    form = form_of(channel)
+    return deviation_hz(x, form, channel.unit, form.nominal_hz or 60.0)
 
 
 def misfit(x: np.ndarray, derivative: np.ndarray, rate_hz: float, period: float = np.inf) -> float:
@@ -118,11 +115,11 @@ def misfit(x: np.ndarray, derivative: np.ndarray, rate_hz: float, period: float 
     )
 
 
-def angle_misfit(angle: Channel, unit: str, frequency: Channel, of: dict[Channel, Values]) -> float:
+def angle_misfit(angle: Channel, unit: str, frequency: Channel) -> float:
     """The `misfit` of d(angle)/dt = 2 pi (frequency deviation), if the angle is in this unit."""
-    hz = _in_hz(frequency, of[frequency], of[frequency].excerpt)
-    radians = of[angle].excerpt * _ANGLE[unit]
-    return misfit(radians, 2 * np.pi * hz, of[angle].rate_hz, period=2 * np.pi)
+    radians = angle.values.excerpt * _ANGLE.get(unit, np.nan)
+    hz = _in_hz(frequency, frequency.values.excerpt)
+    return misfit(radians, 2 * np.pi * hz, angle.values.rate_hz, period=2 * np.pi)
 
 
 def _wraps_in_radians(values: Values) -> bool:
@@ -133,96 +130,101 @@ def _wraps_in_radians(values: Values) -> bool:
     return bool(has_jump and abs(values.sample).max(initial=0) < FULL_TURN)
 
 
-def _unit_by_frequency(channel: Channel, frequencies: list[Channel], of: dict) -> str:
-    """The unit in which a column is the integral of its station's frequency, or else of the first;
-    "" if there is none."""
-    near = [f for f in frequencies if key(f.station) == key(channel.station)] or frequencies
-    misfits = {unit: angle_misfit(channel, unit, near[0], of) for unit in _ANGLE if near}
-    return next((unit for unit, value in misfits.items() if value < LARGEST_MISFIT), "")
+def _angle_unit(angle: Channel, frequencies: list[Channel]) -> str:
+    """The unit in which an angle is the integral of its station's frequency, or else of the first.
+    Failing that, its wraps or its range can show the unit. "" if nothing does."""
+    own = [f for f in frequencies if key(f.station) == key(angle.station)]
+    for frequency in (own or frequencies)[:1]:
+        for unit in _ANGLE:
+            if angle_misfit(angle, unit, frequency) < LARGEST_MISFIT:
+                return unit
+    if _wraps_in_radians(angle.values):
+        return "rad"
+    return "deg" if (abs(angle.values.sample) > FULL_TURN).any() else ""
 
 
-def find_angle_units(channels: list[Channel], of: dict[Channel, Values]) -> None:
+def find_angle_units(channels: list[Channel]) -> None:
     """Give a unit to the angles that state none, where the values show it.
 
     What one angle shows holds for its station, and for the whole file unless another shows more.
     """
     frequencies = [c for c in channels if c.quantity == "f" and not c.doubt]
-    unstated = [c for c in channels if c.quantity in ANGLES and not c.unit]
-    shown: dict[str, str] = {}
-    for station in grouped(unstated, lambda c: key(c.station)):
-        units = {_unit_by_frequency(c, frequencies, of) for c in station}
-        if "rad" in units or any(_wraps_in_radians(of[c]) for c in station):
-            shown[key(station[0].station)] = "rad"
-        elif "deg" in units or any((abs(of[c].sample) > FULL_TURN).any() for c in station):
-            shown[key(station[0].station)] = "deg"
-    usual = "deg" if "deg" in shown.values() else "rad" if shown else ""
-    for channel in unstated:
-        channel.unit = shown.get(key(channel.station), usual)
-        channel.reason += "; the values show radians" * (channel.unit == "rad")
+    shown = {
+        c: _angle_unit(c, frequencies) for c in channels if c.quantity in ANGLES and not c.unit
+    }
+    usual = min(filter(None, shown.values()), default="")  # degrees, if any angle shows them
+    for angles in grouped(shown, lambda channel: key(channel.station)):
+        unit = max(map(shown.__getitem__, angles)) or usual  # radians, if one of these shows them
+        for angle in angles:
+            angle.unit = unit
+            angle.reason += "; the values show radians" if unit == "rad" else ""
 
 
-def objection(channel: Channel, values: np.ndarray) -> str:
+def objection(channel: Channel) -> str:
     """Why the values cannot be the channel's quantity, or "" if they can."""
-    quantity = channel.quantity
+    quantity, values = channel.quantity, channel.values.sample
     if not len(values):
         return "it has no valid sample"
     if quantity == "status":
-        return "it is named as a status, but holds fractions" * bool((values % 1).any())
+        return "it is named as a status, but holds fractions" if (values % 1).any() else ""
     if channel.unit and channel.unit not in UNITS.get(quantity, [channel.unit]):
         return f"{channel.unit!r} is no unit of {quantity}"
-    if quantity == "f" and not frequency_form(values, channel.unit)[0]:
-        hint = " (if they are in mHz, say so)" * bool(np.ptp(np.sign(values)))
+    if quantity == "f" and not form_of(channel).name:
+        hint = " (if they are in mHz, say so)" if values.min() < 0 < values.max() else ""
         return f"its values are unlike a frequency or its deviation in Hz{hint}"
     if quantity in ("vm", "im") and np.mean(values < 0) > 0.2:
         return "it is often negative, as a waveform is and a magnitude is not"
-    level = np.median(values)
-    if quantity in ANGLES and not channel.unit and abs(level) > 720 and is_steady(values):
+    is_far = abs(np.median(values)) > 720 and is_steady(values)
+    if quantity in ANGLES and not channel.unit and is_far:
         return "it stays far beyond a full turn, as a magnitude would and an angle would not"
     return ""
 
 
-def doubt_rates_of_change(channels: list[Channel], of: dict[Channel, Values]) -> None:
-    """Doubt a frequency deviation that is the derivative of another frequency: of the first whole
-    one, or of its neighbour. Two buses could be nearly so by chance, so a neighbour must fit well."""
-    frequencies = [channel for channel in channels if channel.quantity == "f"]
-    whole = [c for c in frequencies if frequency_form(of[c].sample, c.unit)[1]]
-    for before, channel in zip([None, *frequencies], frequencies, strict=False):
-        for other in filter(None, [*whole[:1], before]) if channel not in whole else []:
-            hz = _in_hz(other, of[other], of[other].excerpt)
-            limit = LARGEST_MISFIT if other in whole else CLOSE_MISFIT
-            if misfit(hz, of[channel].excerpt, of[channel].rate_hz) < limit:
+def doubt_rates_of_change(frequencies: list[Channel]) -> None:
+    """Doubt a deviation that is the derivative of another frequency: of the first absolute one, or
+    of the column before. Two buses could be nearly so by chance, so that one must fit closely."""
+    absolute = [channel for channel in frequencies if form_of(channel).nominal_hz]
+    for at, channel in enumerate(frequencies):
+        others = [] if channel in absolute else absolute[:1] + frequencies[max(at - 1, 0) : at]
+        for other in others:
+            hz = _in_hz(other, other.values.excerpt)
+            limit = LARGEST_MISFIT if other in absolute else CLOSE_MISFIT
+            if misfit(hz, channel.values.excerpt, channel.values.rate_hz) < limit:
                 channel.doubt = RATE_OF_CHANGE
 
 
-def doubt_bare_labels(channels: list[Channel], of: dict[Channel, Values], length_s: float) -> None:
+def doubt_bare_labels(channels: list[Channel], length_s: float) -> None:
     """Trust a column without a stated quantity only if it reads like the other frequencies.
 
     Values near 50 or 60 Hz speak for themselves. Small ones, or ones near 1, could as well be
-    angles or voltages. They must be written as the file's other frequencies are, and share a mean.
+    angles or voltages. They must be written as the named frequencies are, or else be most of the
+    file; and they must share a mean.
     """
-    frequencies = [c for c in channels if c.quantity == "f" and not c.doubt]
-    form = {c: frequency_form(of[c].sample, c.unit) for c in frequencies}
-    named = {form[c][0] for c in frequencies if not c.guessed}
-    has_whole = any(nominal for _, nominal in form.values())
-    bare_count = sum(c.guessed and not is_flag_or_counter(of[c].sample) for c in channels)
-    for group in grouped(frequencies, lambda c: form[c][0]):
-        kind, nominal = form[group[0]]
-        means = np.array([_mean(_in_hz(c, of[c], of[c].sample)) for c in group])
-        standard = np.median(
-            [m for c, m in zip(group, means, strict=True) if not c.guessed] or means
-        )
-        tolerance_hz = 1.0 if nominal else max(LARGEST_DRIFT_CYCLES / length_s, MEAN_ERROR_HZ)
-        agrees = (abs(means - standard) < tolerance_hz) & (abs(standard) < (2 if nominal else 0.5))
-        is_usual = kind in named if named else not has_whole and 2 * len(group) > bare_count
-        is_likely = kind in named or agrees.all() or (agrees.mean() > 0.5 and abs(standard) < 0.05)
-        agrees &= bool(nominal) or (is_usual and is_likely)
-        for channel, is_frequency in zip(group, agrees, strict=True):
-            if channel.guessed and is_frequency and not _wraps_in_radians(of[channel]):
-                channel.reason = f"a bare label, with the values of a frequency ({kind})"
-            elif channel.guessed:
+    forms = {c: form_of(c) for c in channels if c.quantity == "f" and not c.doubt}
+    has_better = any(form.nominal_hz or not c.guessed for c, form in forms.items())
+    bare_count = sum(c.guessed and not is_flag_or_counter(c.values.sample) for c in channels)
+    for group in grouped(forms, forms.__getitem__):
+        form, bare = forms[group[0]], [channel for channel in group if channel.guessed]
+        is_most = not has_better and 2 * len(group) > bare_count
+        is_usual = form.nominal_hz or len(bare) < len(group) or is_most
+        trusted = _sharing_a_mean(group, length_s) if is_usual else []
+        for channel in bare:
+            channel.reason = f"a bare label, with the values of a frequency ({form.name})"
+            if channel not in trusted or _wraps_in_radians(channel.values):
                 channel.doubt = "its name states no quantity, and its values are unlike a frequency"
 
 
-def _mean(values: np.ndarray) -> float:
-    """Without the outliers."""
-    return float(values.clip(*np.quantile(values, [0.02, 0.98])).mean())
+def _sharing_a_mean(group: list[Channel], length_s: float) -> list[Channel]:
+    """Of frequencies in one form, those with the mean of the named ones, or else of the majority.
+    A majority of small values counts only if its mean is very near the nominal frequency."""
+    samples = [_in_hz(channel, channel.values.sample) for channel in group]
+    means = np.array([x.clip(*np.quantile(x, [0.02, 0.98])).mean() for x in samples])
+    is_named = np.array([not channel.guessed for channel in group])
+    common = np.median(means[is_named] if is_named.any() else means)
+    if form_of(group[0]).nominal_hz:
+        agrees = (abs(means - common) < 1) & (abs(common) < 2)
+    else:
+        agrees = abs(means - common) < max(LARGEST_DRIFT_CYCLES / length_s, MEAN_ERROR_HZ)
+        is_majority = agrees.mean() > 0.5 and abs(common) < 0.05
+        agrees &= abs(common) < 0.5 and (is_named.any() or agrees.all() or is_majority)
+    return [channel for channel, is_alike in zip(group, agrees, strict=True) if is_alike]

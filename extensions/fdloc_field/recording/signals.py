@@ -89,18 +89,18 @@ class Cleaner:
     def _in_units(self, measured: list[Signal]) -> None:
         """Convert to Hz of deviation, radians, amperes and MW, in place."""
         frequencies = [
-            (channel, x, *physics.frequency_form(values, channel.unit))
+            (channel, x, physics.frequency_form(values, channel.unit))
             for channel, x in measured
             if channel.quantity == "f" and len(values := physics.sample(x))
         ]
-        found = {nominal for *_, nominal in frequencies} | {self.nominal_hz}
+        found = {form.nominal_hz for *_, form in frequencies} | {self.nominal_hz}
         if len(found - {None}) > 1:
             raise InputError(
                 "The recording mixes 50 Hz and 60 Hz, among its channels or against the nominal "
                 "frequency given. Keep the channels of one system."
             )
         self.nominal_hz = next(iter(found - {None}), None)
-        for channel, x, form, _ in frequencies:
+        for channel, x, form in frequencies:
             self._to_deviation(channel, x, form)
         for channel, x in measured:
             if channel.quantity in ANGLES:
@@ -108,19 +108,19 @@ class Cleaner:
             if channel.quantity != "f" and (factor := UNITS[channel.quantity].get(channel.unit)):
                 x *= factor
 
-    def _to_deviation(self, channel: Channel, x: np.ndarray, form: str) -> None:
-        """Turn a frequency of this `physics.frequency_form` into a deviation in Hz. One of no known
-        form is here by the map's word alone, and keeps its values."""
+    def _to_deviation(self, channel: Channel, x: np.ndarray, form: physics.FrequencyForm) -> None:
+        """Turn a frequency into a deviation in Hz. One of no known form is here by the map's word
+        alone, and keeps its values."""
         nominal = self.nominal_hz or 60.0
-        is_whole = form not in ("deviation", "")
-        if (form if is_whole else channel.unit) == "pu":
+        if (form.name if form.is_absolute else channel.unit) == "pu":
             known = "" if self.nominal_hz else ", which is assumed (set nominal_hz, --nominal-hz)"
             self._count(f"Channels read as pu of {nominal:g} Hz{known}", channel, 1)
-        self._count("Channels read as deviation in Hz", channel, not (is_whole or channel.unit))
-        if is_whole:
+        if form.is_absolute:
             self._remove("Zero dropouts", channel, x, x == 0)
+        elif not channel.unit:
+            self._count("Channels read as deviation in Hz", channel, 1)
         x[:] = physics.deviation_hz(x, form, channel.unit, nominal)
-        if form:
+        if form.name:
             self._remove("Impossible frequencies", channel, x, abs(x) > LARGEST_DEVIATION_HZ)
 
     def _repaired(self, channel: Channel, x: np.ndarray, steady_start: int) -> np.ndarray:

@@ -6,10 +6,11 @@ Channels whose station the format or the map has ``fixed`` stay where they are.
 
 import re
 
+import numpy as np
+
 from fdloc.tables import bus_label, key
 from fdloc_field.recording import physics
 from fdloc_field.recording.model import SINGLE_PMU, Channel, grouped
-from fdloc_field.recording.physics import Values
 
 
 def _move(channels: list[Channel], station: str) -> None:
@@ -28,20 +29,17 @@ def _beginnings(name: str, marks: str) -> list[str]:
     return [name[:at] for at in reversed(range(len(name))) if name[at] in marks]
 
 
-def doubt_qualified_frequencies(channels: list[Channel], of: dict[Channel, Values]) -> None:
+def doubt_qualified_frequencies(channels: list[Channel]) -> None:
     """Beside "Frequency", a column "Filtered Frequency" is more likely the same PMU's than a bus
     named Filtered. That holds if the voltage has no name either, or the two are written unlike."""
     frequencies = {key(c.station): c for c in _having(channels, "f") if not c.guessed}
     with_voltage = {key(c.station) for c in _having(channels, "v")}
-
-    def form(channel: Channel) -> str:
-        return physics.frequency_form(of[channel].sample, channel.unit)[0]
-
     for name, channel in frequencies.items():
         owner = next((s for s in [*_beginnings(name, ".:_- "), ""] if s in frequencies), name)
         if owner == name or channel.fixed or name in with_voltage:
             continue
-        if form(channel) != form(frequencies[owner]) or (not owner and "" in with_voltage):
+        is_unlike = physics.form_of(channel) != physics.form_of(frequencies[owner])
+        if is_unlike or (not owner and "" in with_voltage):
             channel.doubt = "it may be another form of its station's frequency, or another bus's"
 
 
@@ -54,7 +52,7 @@ def gather_single_pmu(channels: list[Channel]) -> None:
         _move([c for c in channels if c in frequencies or not c.guessed], "")
 
 
-def _split_nameless(channels: list[Channel], of: dict[Channel, Values]) -> None:
+def _split_nameless(channels: list[Channel]) -> None:
     """Voltages without a station are buses, named as their phasors are: V12 is bus 12. A frequency
     goes to the one whose angle it is the derivative of. But if one has no name at all, or there is
     only one with a number, the file is a single PMU's."""
@@ -66,51 +64,54 @@ def _split_nameless(channels: list[Channel], of: dict[Channel, Values]) -> None:
     for channel in nameless:
         if channel.quantity != "status" or len(names) == 1:
             _move([channel], channel.phasor if len(names) > 1 else min(names))
-    angles = [channel for channel in voltages if channel.quantity == "va"] or voltages
     for f in _having(nameless, "f"):
         misfits = [
-            physics.angle_misfit(a, a.unit or "deg", f, of) for a in angles if a.unit != "kv"
+            physics.angle_misfit(v, v.unit or "deg", f) if v.quantity == "va" else np.inf
+            for v in voltages
         ]
-        _move([f], angles[misfits.index(min(misfits))].station if misfits else angles[0].station)
+        _move([f], voltages[np.argmin(misfits)].station)
 
 
-def _join(channels: list[Channel]) -> None:
-    """Put "North.L1" at "North". A voltage joins a station that has a frequency and no voltage of
-    its own; a flow or a status joins any. A flow is also at the file's only station."""
-    spelling = {key(c.station): c.station for c in reversed(channels)}
-    with_frequency = {key(c.station) for c in _having(channels, "f") if not c.guessed}
-    with_voltage = {key(c.station) for c in _having(channels, "v")}
-    for channel in channels:
+def _join_voltages(channels: list[Channel]) -> None:
+    """Put the voltage "North.Bus1" at "North", if that has a frequency and no voltage."""
+    with_frequency = {key(c.station): c.station for c in _having(channels, "f") if not c.guessed}
+    homes = with_frequency.keys() - {key(c.station) for c in _having(channels, "v")}
+    for channel in _having(channels, "v"):
         own = key(channel.station)
-        is_voltage = channel.quantity.startswith("v")
-        homes = with_frequency - with_voltage if is_voltage and own not in with_frequency else set()
-        home = next((s for s in _beginnings(own, ".:_-") if s in homes), own)
-        _move([channel], spelling[home])
+        if own not in with_frequency and (found := homes & {*_beginnings(own, ".:_-")}):
+            _move([channel], with_frequency[max(found, key=len)])
+
+
+def _join_flows(channels: list[Channel]) -> None:
+    """Put the flow or status "North.L1" at "North". Failing that, put it at the one station that
+    begins as it does, such as "North.Bus1", or at the file's only station."""
     stations = {key(c.station): c.station for c in _having(channels, "f", "v")}
     for channel in _having(channels, "i", "p", "q", "status"):
         own = key(channel.station)
         homes = [s for s in [own, *_beginnings(own, ".:_- ")] if s in stations]
-        for beginning in _beginnings(own, ".:") * (not channel.fixed):  # "A:Line" beside "A:Bus"
-            below = [s for s in stations if beginning in _beginnings(s, ".:")]
-            homes += below if len(below) == 1 else []
-        homes += list(stations) if len(stations) == 1 and not channel.fixed else []
+        for beginning in [] if homes or channel.fixed else [*_beginnings(own, ".:"), ""]:
+            alike = [s for s in stations if beginning in [*_beginnings(s, ".:"), ""]]
+            homes += alike if len(alike) == 1 else []
         if homes:
             channel.bus = channel.station = stations[homes[0]]
 
 
 def _shorten(channels: list[Channel]) -> None:
-    """Call "North:PMU1" by its substation, North, if that merges no two stations of the file."""
-    stations = {key(c.station) for c in _having(channels, "f", "v")}
+    """Call "North:PMU1" by its substation, North, if that merges no two stations of the file. A
+    bare label is the user's own name for a bus, and stays whole."""
+    named = [channel for channel in channels if not channel.guessed]
+    stations = {key(c.station) for c in _having(named, "f", "v")}
     if len({station.partition(":")[0] for station in stations}) == len(stations):
-        for channel in channels:
+        for channel in named:
             numbered = re.match(r"[a-z]+:\d+(?=:|$)", channel.station, re.IGNORECASE)
             _move([channel], numbered[0] if numbered else channel.station.partition(":")[0])
 
 
-def assign(channels: list[Channel], of: dict[Channel, Values]) -> None:
+def assign(channels: list[Channel]) -> None:
     """Settle each channel's station, after `phases.find_phases`."""
-    _split_nameless(channels, of)
-    _join(channels)
+    _split_nameless(channels)
+    _join_voltages(channels)
+    _join_flows(channels)
     _shorten(channels)
     for group in grouped(channels, lambda channel: key(channel.station)):
         for channel in group:
