@@ -96,20 +96,18 @@ def _with_bare_labels(
     columns_at = Counter(key(reading.station) for reading in readings if reading.station)
     result = []
     for reading, heading, column in zip(readings, headings, values, strict=True):
-        form, nominal = physics.frequency_form(column.sample)
-        signal, is_mapped = reading.claims.get("signal"), user.names(heading.name)
-        if is_plain and reading.may_be_label:
-            is_label = nominal or (
-                form and (has_bare_labels or (is_mapped and signal != "voltage" and signal))
-            )
-        else:
-            is_label = (
-                nominal and is_mapped and reading.evidence == ("name",) and len(reading.stems) == 1
-            )
-        is_label = is_label and signal != "frequency" and columns_at[key(reading.station)] <= 1
-        result.append(
-            Reading({}, heading.name, heading.name, heading.name) if is_label else reading
-        )
+        form, is_mapped = physics.frequency_form(column.sample), user.names(heading.name)
+        quantity = quantity_of(reading.claims)
+        if form.nominal_hz:
+            is_one_word = reading.evidence == ("name",) and len(reading.stems) == 1
+            is_place = reading.may_be_label or bool(reading.station)
+            is_label = is_one_word and (is_mapped or (is_plain and is_place))
+        else:  # values near 0 or 1 prove less; a voltage in pu has them too
+            is_likely = has_bare_labels or (is_mapped and quantity[:1] not in ("v", "?"))
+            is_label = is_plain and reading.may_be_label and bool(form.name) and is_likely
+        if is_label and quantity != "f" and columns_at[key(reading.station)] <= 1:
+            reading = Reading({}, heading.name, heading.name, heading.name)
+        result.append(reading)
     return result
 
 

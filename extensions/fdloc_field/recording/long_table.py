@@ -6,9 +6,10 @@ import pandas as pd
 from fdloc.errors import InputError, listing
 from fdloc.tables import bus_label
 from fdloc_field.recording import names, status, timing, words
-from fdloc_field.recording.model import Channel, Export, check_size
+from fdloc_field.recording.model import Export, check_size
 from fdloc_field.recording.names import Heading
 
+Texts = dict[int, pd.Categorical]  # the columns of text, by position
 SMOOTHER = 0.7  # the ratio of two roughnesses, below which one order of the rows is the right one
 ROWS_JUDGED = 20_000
 
@@ -24,110 +25,124 @@ def _roughness_ratio(labels: np.ndarray, columns: list[np.ndarray]) -> float:
     return float(np.median(ratios)) if ratios else 1.0
 
 
-def _identities(export: Export, texts: dict[int, pd.Categorical], signals: list) -> list[int]:
-    """The columns that tell apart the rows of one time.
+def _telling_rows_apart(seconds: np.ndarray, labels: dict[int, np.ndarray]) -> list[int]:
+    """Of these columns, in their order, each whose labels recur and separate many more rows."""
+    keys = pd.DataFrame({"time": seconds})
+    for i, label in labels.items():
+        wider = keys.assign(**{str(i): label})
+        separates = (~wider.duplicated()).sum() > 1.2 * (~keys.duplicated()).sum()
+        if separates and 4 * len(np.unique(label)) <= len(label):
+            keys = wider
+    return sorted(map(int, keys.columns[1:]), key=lambda i: len(np.unique(labels[i])))
 
-    Text or whole numbers can, if every label recurs. Where stamps are rounded to whole seconds or
-    tenths, numbers may as well count the frames, and the values must show that they do not.
+
+def _identities(export: Export, texts: Texts, signals: list[str]) -> list[int]:
+    """The columns that tell apart the rows of one time, the one with the fewest labels first.
+
+    Text or whole numbers can. Where stamps are rounded to whole seconds or tenths, numbers may as
+    well count the frames, and the values must show that they do not.
     """
     rows = np.argsort(export.seconds, kind="stable")[:ROWS_JUDGED]
-    keys = pd.DataFrame({"time": export.seconds[rows]})
-    is_named = [i for i, signal in enumerate(signals) if signal == "identity"]
-    if keys.duplicated().mean() < 0.2:  # but tags may each have their own stamps
-        named = [i for i in is_named or texts if signals[i] != "status" and i in texts]
-        return [i for i in named if np.mean(np.diff(texts[i].codes[rows]) != 0) > 0.9][:1] or [
-            i for i in is_named if len(texts[i].categories) > 1
-        ][:1]
-    step_s = np.median(np.diff(np.unique(keys["time"].dropna())[:1000], append=np.inf))
-    is_rounded = bool(np.isclose(step_s, [0.1, 1], rtol=0.01).any())
-    labels = {i: text.codes[rows] for i, text in texts.items() if signals[i] != "status"}
-    columns = {i: x[rows] for i, x in enumerate(export.values) if i not in texts}
-    measured = [x for x in columns.values() if (x % 1 > 0).any()]
-    for i, x in columns.items():
-        is_label = signals[i] is None and (x % 1 == 0).all()
+    seconds = pd.Series(export.seconds[rows])
+    step_s = seconds.drop_duplicates().diff().median()
+    is_rounded = np.isclose(step_s, [0.1, 1], rtol=0.01).any()
+    numbers = {i: x[rows] for i, x in enumerate(export.values) if i not in texts}
+    measured = [x for x in numbers.values() if (x % 1 > 0).any()]
+    labels = {
+        i: texts[i].codes[rows] for i in sorted(texts, key=lambda i: -len(texts[i].categories))
+    }
+    for i, x in numbers.items():
+        is_label = not signals[i] and (x % 1 == 0).all()
         if is_label and (not is_rounded or _roughness_ratio(x, measured) < SMOOTHER):
             labels[i] = x
-    counts = {i: len(np.unique(label)) for i, label in labels.items()}
-    chosen = []
-    for i in sorted(labels, key=lambda i: (i not in texts, -counts[i])):
-        wider = keys.assign(**{str(i): labels[i]})
-        if (
-            4 * counts[i] <= len(rows)
-            and (~wider.duplicated()).sum() > 1.2 * (~keys.duplicated()).sum()
-        ):
-            keys = wider
-            chosen.append(i)
-    place = keys.groupby("time").cumcount().to_numpy()
+    chosen = _telling_rows_apart(seconds.to_numpy(), labels)
+    place = seconds.groupby(seconds).cumcount().to_numpy()
     if not (chosen or is_rounded) and _roughness_ratio(place, measured) < SMOOTHER / 2:
         raise InputError(
             "The recording has rows of several PMUs at each time, and no column that names them. "
             "Add one, or give each PMU its own columns."
         )
-    return sorted(chosen, key=counts.__getitem__)
+    return chosen
 
 
-def _heading(labels: list[str], value: Heading, beside: list[str]) -> Heading:
-    """The heading for one ``value`` column of the rows with these ``labels``. The other texts
-    ``beside`` them can give its unit and its description."""
-    is_quantity = [bool({"signal", "part"} & names.says_only(text).keys()) for text in labels]
-    places = [text for text, said in zip(labels, is_quantity, strict=True) if not said]
-    quantity = [text for text in labels if text not in places] + [value.name] * bool(value.name)
-    unit = next((text for text in beside if words.read_unit(text)), value.unit)
-    description = " ".join(text for text in beside if text != unit) or value.description
+def _identity_of_own_stamps(export: Export, texts: Texts, signals: list[str]) -> list[int]:
+    """Where each tag has stamps of its own: the column that is named as an identity and varies, or
+    else one whose text changes from nearly every row to the next, but recurs."""
+    rows = np.argsort(export.seconds, kind="stable")[:ROWS_JUDGED]
+    labels = {i: text.codes[rows] for i, text in texts.items()}
+    recurring = [i for i, label in labels.items() if 1 < len(np.unique(label)) <= len(rows) / 4]
+    named = [i for i in recurring if signals[i] == "identity"]
+    return (named or [i for i in recurring if np.mean(np.diff(labels[i]) != 0) > 0.9])[:1]
+
+
+def _frames(keys: pd.DataFrame, seconds: np.ndarray) -> tuple[pd.Series, np.ndarray]:
+    """The wide table's row for each long one, and the wide table's times. Rounded stamps repeat
+    within one PMU too, so a wide row is a time and a count."""
+    keys = keys.assign(time=seconds[keys.index])
+    count = keys.groupby(list(keys), observed=True).cumcount()
+    position, frames = pd.MultiIndex.from_arrays([keys["time"], count]).factorize(sort=True)
+    return pd.Series(position, keys.index), frames.get_level_values(0).to_numpy()
+
+
+def _sole_value(export: Export, readings: dict[int, names.Reading]) -> int | None:
+    """The one column that holds every tag's value, if there is one. Its bad rows become NaN."""
+    signals = {i: reading.claims.get("signal") for i, reading in readings.items()}
+    measured = [i for i, signal in signals.items() if signal not in ("status", "other")]
+    measured = [i for i in measured if (export.values[i] % 1 > 0).any()] or measured
+    if len(measured) != 1 or readings[measured[0]].stems:
+        return None
+    for i in (i for i, signal in signals.items() if signal == "status"):
+        is_bad = status.flagged(readings[i].claims.get("part", ""), export.values[i])
+        export.values[measured[0]][is_bad] = np.nan
+    return measured[0]
+
+
+def _heading(labels: list[str], value: Heading) -> Heading:
+    """The heading for one ``value`` column of the rows with these ``labels``."""
+    places = [text for text in labels if not {"signal", "part"} & names.says_only(text).keys()]
+    quantity = [text for text in [*labels, value.name] if text and text not in places]
     station = places[0] if places and quantity else ""
-    return Heading(":".join(places + quantity), value.kind, unit, description, station=station)
+    name = ":".join(places + quantity)
+    return Heading(name, value.kind, value.unit, value.description, station=station)
 
 
-def widened(export: Export, texts: dict[int, pd.Categorical], notes: list[str]) -> Export | None:
-    """The export with a column for each PMU or tag, or None if it is no long table.
+def _of_tag(value: Heading, beside: list[str]) -> Heading:
+    """What a table with a sole ``value`` column says of one tag, by the texts ``beside`` it."""
+    unit = words.split_unit(value.name)[1].get("unit", value.unit)
+    unit = next((text for text in beside if words.read_unit(text)), unit)
+    return Heading("", value.kind, unit, " ".join(text for text in beside if text != unit))
 
-    ``texts`` holds the columns of text, by position.
-    """
-    signals = [names.read_heading(heading).claims.get("signal") for heading in export.headings]
-    if not (identities := _identities(export, texts, signals)):
+
+def widened(export: Export, texts: Texts, notes: list[str]) -> Export | None:
+    """The export with a column for each PMU or tag, or None if it is no long table."""
+    readings = list(map(names.read_heading, export.headings))
+    signals = [reading.claims.get("signal", "") for reading in readings]
+    texts = {i: text for i, text in texts.items() if signals[i] != "status"}
+    seconds = export.seconds
+    shares_stamps = np.sum(np.diff(np.sort(seconds)) == 0) > 0.2 * len(seconds)
+    identities = (_identities if shares_stamps else _identity_of_own_stamps)(export, texts, signals)
+    if not identities:
         return None
     keys = pd.DataFrame({i: texts.get(i, export.values[i]) for i in identities})
-    keys = keys[np.isfinite(export.seconds)]
-    groups = {
-        k: rows.index.to_numpy() for k, rows in keys.groupby(identities, observed=True, sort=False)
-    }
-    seconds = export.seconds
-    if pd.Series(seconds).duplicated().mean() < 0.2:
+    keys = keys[np.isfinite(seconds)]
+    groups = {k: rows.index for k, rows in keys.groupby(identities, observed=True, sort=False)}
+    if not shares_stamps:  # put them on the frames of the fullest tag
         own = np.sort(seconds[max(groups.values(), key=len)])
         rate_hz = timing.rate(own - own[0])
         seconds = np.round((seconds - own[0]) * rate_hz) / rate_hz
-    # Rounded stamps repeat within one PMU too, so a row of the result is a time and a count.
-    count = keys.assign(time=seconds[keys.index]).groupby([*identities, "time"], observed=True)
-    frames = pd.MultiIndex.from_arrays([seconds[keys.index], count.cumcount()])
-    position, frames = frames.factorize(sort=True)
-    row_of = pd.Series(position, keys.index)
-
-    others = [i for i in range(len(signals)) if i not in identities and signals[i] != "identity"]
-    numeric = [i for i in others if i not in texts or signals[i] == "status"]
-    measured = [i for i in numeric if signals[i] not in ("status", "other")]
-    measured = [i for i in measured if (export.values[i] % 1 > 0).any()] or measured
-    if (
-        is_one_value := len(measured) == 1
-        and not names.read_heading(export.headings[measured[0]]).stems
-    ):
-        for i in (i for i in numeric if signals[i] == "status"):
-            kind = names.read_heading(export.headings[i]).claims.get("part", "")
-            is_bad = status.flagged(Channel("", unit=kind), export.values[i])
-            export.values[measured[0]][is_bad] = np.nan
-        numeric = measured
-    check_size(len(frames), len(groups) * len(numeric))
-    wide = Export("long table", frames.get_level_values(0).to_numpy(), [], [], export.nominal_hz)
+    row_of, seconds = _frames(keys, seconds)
+    numeric = {i: r for i, r in enumerate(readings) if i not in (*identities, *texts)}
+    sole = _sole_value(export, numeric)
+    check_size(len(seconds), len(groups) * len(numeric))
+    wide = Export("long table", seconds, [], [], export.nominal_hz)
+    described = [i for i in texts if i not in identities and signals[i] != "identity"]
     for labels, rows in groups.items():
-        beside = [str(texts[i][rows[0]]) for i in others if i in texts and signals[i] != "status"]
-        for i in numeric:
+        for i in numeric if sole is None else [sole]:
             value = export.headings[i]
-            if is_one_value:
-                in_brackets = words.split_unit(value.name)[1].get("unit", value.unit)
-                value = Heading("", value.kind, in_brackets)
-            wide.headings.append(
-                _heading(list(map(bus_label, labels)), value, beside * is_one_value)
-            )
-            wide.values.append(np.full(len(frames), np.nan))
+            if i == sole:
+                value = _of_tag(value, [str(texts[j][rows[0]]) for j in described])
+            wide.headings.append(_heading(list(map(bus_label, labels)), value))
+            wide.values.append(np.full(len(seconds), np.nan))
             wide.values[-1][row_of[rows]] = export.values[i][rows]
     by = listing(export.headings[i].name for i in identities)
     notes.append(f"The rows were sorted into {len(groups)} PMUs or tags by {by}.")

@@ -95,13 +95,10 @@ def _counts_in_a_name(run: list[Word], name: str) -> bool:
     """Whether a run can state a quantity: by a full word, or by a short one that is set off at an
     end of the name or of a part of it."""
     before, after = name[: run[0].start], name[run[-1].end :]
-    at_end = after[:1] in ("", ":") and (before.endswith((".", ":", "_", "-")) or len(run) > 1)
-    at_start = (not before and ("_" in name[: run[-1].end + 1] or len(run) > 1)) or before.endswith(
-        ":"
-    )
-    is_set_off = (
-        at_end or at_start or (not before and not after and len(name) < 4 and name.isalpha())
-    )
+    ends = after[:1] in ("", ":") and (before.endswith((".", ":", "_", "-")) or len(run) > 1)
+    begins = not before and ("_" in name[: run[-1].end + 1] or len(run) > 1)
+    is_all = not before and not after and len(name) < 4 and name.isalpha()
+    is_set_off = ends or begins or is_all or before.endswith(":")
     has_signal = any(word.says("signal") for word in run)
     return any(not word.short for word in run) or (has_signal and is_set_off)
 
@@ -181,11 +178,10 @@ def _by_words(name: str, found: list[Word], known: Claims) -> Reading:
     device = stems[-1] if stems[0] and name[len(stems[-1])] == ":" else station
     word = accepted[0]
     is_everyday = word.short or word.end < len(name) or word.says("signal") in ("power", "current")
-    may_be_label = len(accepted) == 1 and bool(station or word.short) and is_everyday
-    may_be_label &= not known and "unit" not in said
-    return Reading(
-        said, station, device, f"{stems[0]} {rest}".strip(), stems, may_be_label=may_be_label
-    )
+    is_alone = len(accepted) == 1 and not known and "unit" not in said
+    may_be_label = is_alone and is_everyday and bool(station or word.short)
+    phasor = f"{stems[0]} {rest}".strip()
+    return Reading(said, station, device, phasor, stems, may_be_label=may_be_label)
 
 
 def _outside(found: list[Word], name: str, stations: Collection[str]) -> list[Word]:
@@ -220,14 +216,25 @@ def _declared(heading: Heading, unit: Claims) -> Claims:
     return declared
 
 
-def _doubt(heading: Heading, unit: Claims, declared: Claims, name: str, found: list[Word]) -> str:
+def _doubt(heading: Heading, stated: Claims, unit: Claims, name: str, found: list[Word]) -> str:
     """A contradiction within a heading. One word of a name makes none: it may name a place."""
     if words.read_unit(heading.unit) is None:
         return f"the unit {heading.unit!r} is unknown"
     said, accepted = _read(name, found, {}, is_name=True)
     named = {"signal": said["signal"]} if "signal" in said and len(accepted) > 1 else {}
-    stated = declared if heading.kind or "signal" in heading.claims else named
-    return "" if words.agrees(stated, unit) else "the quantity and the unit disagree"
+    return "" if words.agrees(stated or named, unit) else "the quantity and the unit disagree"
+
+
+def _read_name(heading: Heading, name: str, found: list[Word], known: Claims) -> Reading:
+    """A name read by its layout, or else by its words. A type or a field fixes the station."""
+    reading = None if heading.station else _by_layout(name, bool(heading.kind), known)
+    reading = reading or _by_words(name, found, known)
+    if (heading.kind or heading.station) and not reading.layout.get("typed"):
+        station = heading.station or _SUBSTATION.findall(reading.station)[0]
+        reading = replace(reading, station=station, layout=reading.layout | {"fixed": True})
+    if (phase := reading.claims.get("phase")) and phase != known.get("phase", phase):
+        reading = replace(reading, phasor=f"{reading.phasor} {phase}")  # "V2", declared as +
+    return reading
 
 
 def read_heading(
@@ -241,31 +248,25 @@ def read_heading(
     name, unit = words.split_unit(without_id(heading.name))
     unit |= words.read_unit(heading.unit) or {}
     declared = _declared(heading, unit)
-    is_stated = "signal" in declared and bool(heading.kind or "signal" in heading.claims)
-    known = {aspect: value for aspect, value in declared.items() if aspect != "unit"}
-    known = known if is_stated else declared
+    stated = declared if heading.kind or "signal" in heading.claims else {}
+    is_typed = "signal" in stated
+    known = {k: value for k, value in declared.items() if not (is_typed and k == "unit")}
 
     stations = {heading.station.lower()} if heading.station else stations
     found = _outside(words.find(name, columns), name, stations)
-    reading = None if heading.station else _by_layout(name, bool(heading.kind), known)
-    reading = reading or _by_words(name, found, known)
-    if (heading.kind or heading.station) and not reading.layout.get("typed"):
-        station = heading.station or _SUBSTATION.findall(reading.station)[0]
-        reading = replace(reading, station=station, layout=reading.layout | {"fixed": True})
-    claims = reading.claims | declared
-    if reading.claims.get("signal") == "other" and not is_stated:
-        claims = {"signal": "other"}
-    if (phase := reading.claims.get("phase")) and phase != claims.get("phase", phase):
-        reading = replace(reading, phasor=f"{reading.phasor} {phase}")  # "V2", declared as +
-    described = {} if is_stated else read_cell(heading.description)
-    if not (words.agrees(described, claims) and described.keys() - claims.keys()):
+    reading = _read_name(heading, name, found, known)
+    is_other = reading.claims.get("signal") == "other" and not is_typed
+    claims = {"signal": "other"} if is_other else reading.claims | declared
+    described = read_cell(heading.description)
+    if is_typed or not words.agrees(described, claims) or described.keys() <= claims.keys():
         described = {}
     sources = {"type": heading.kind or heading.claims, "unit": unit, "name": reading.claims}
-    evidence = [source for source, said in (sources | {"description": described}).items() if said]
-    is_measured = claims.get("signal") not in ("status", "other", "identity")
-    doubt = _doubt(heading, unit, declared, name, found) if is_measured else ""
     signals = [said.get("signal") for said in (reading.claims, unit, read_cell(heading.kind))]
-    reading = replace(
-        reading, evidence=tuple(evidence), is_named=claims.get("signal", 0) in signals
+    is_measured = claims.get("signal") not in ("status", "other", "identity")
+    return replace(
+        reading,
+        claims=claims | described,
+        evidence=tuple(k for k, said in (sources | {"description": described}).items() if said),
+        doubt=_doubt(heading, stated, unit, name, found) if is_measured else "",
+        is_named=claims.get("signal", "") in signals,
     )
-    return replace(reading, claims=claims | described, doubt=doubt)

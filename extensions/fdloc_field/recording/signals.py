@@ -72,7 +72,7 @@ class Cleaner:
         channels, flags = [channel for channel, _ in self._raw], defaultdict(list)
         for channel, values in self._raw:
             if channel.quantity == "status":
-                bad = status.flagged(channel, values)
+                bad = status.flagged(channel.unit, values)
                 for other in status.covered(channel, channels):
                     flags[id(other)].append(bad)
         measured = []

@@ -18,8 +18,8 @@ def status_code(text: str) -> int:
     return _WORDS[text] if text in _WORDS else int(text, 16)
 
 
-def flagged(status: Channel, values: np.ndarray) -> np.ndarray:
-    """Where a status channel reports bad data.
+def flagged(kind: str, values: np.ndarray) -> np.ndarray:
+    """Where a status channel reports bad data. ``kind`` is "valid", "quality" or "", by its name.
 
     A status is a C37.118 STAT word, with three exceptions that its name or its codes show: a
     switch between 0 (good) and 1 (bad); a "valid" column, in which 0 is bad; and a "quality"
@@ -28,9 +28,9 @@ def flagged(status: Channel, values: np.ndarray) -> np.ndarray:
     known = np.isfinite(values)
     codes = np.where(known, values, 0).clip(-(2**31), 2**32).astype(np.int64)
     present = set(np.unique(codes[known]).tolist())
-    if status.unit == "valid" and present <= {0, 1}:
+    if kind == "valid" and present <= {0, 1}:
         return known & (codes == 0) & (1 in present)
-    if status.unit == "quality" and _OPC_GOOD in present:
+    if kind == "quality" and _OPC_GOOD in present:
         return known & (codes & _OPC_GOOD != _OPC_GOOD)
     return codes == 1 if present == {0, 1} else codes & STAT_ERRORS != 0
 
