@@ -100,6 +100,5 @@ def _require_most_channels(recording: Recording, unmatched: list[str]) -> None:
         raise unclear_channels(
             f"{len(lost)} of the {len(wanted)} channels of {recording.name} had to be left out, "
             "and the rest shows no oscillation.",
-            list(recording.channels),
-            unmatched,
+            recording.channels,
         )

@@ -1,4 +1,11 @@
-"""PMU recordings: read (`formats`), understood (`channels`), repaired (`signals`) and arranged."""
+"""PMU recordings, in five steps:
+
+1. `formats` reads a file's columns as they are stored, and `long_table` gives each PMU its own.
+2. `timing` puts the rows on an even grid.
+3. `channels` decides what each column is. It states the order of authority.
+4. `signals` converts the units, forms the positive sequence and repairs defects.
+5. `by_bus` arranges the signals by bus and by line.
+"""
 
 from pathlib import Path
 
@@ -65,7 +72,7 @@ def read_recording(
     unmatched = _unused(columns, notes)
     if not frequency:
         problem = f"{name} has no usable frequency or voltage angle channel."
-        raise unclear_channels(problem, columns, [])
+        raise unclear_channels(problem, columns)
 
     def table(by_name: dict) -> pd.DataFrame:
         return pd.DataFrame(by_name, index, copy=False)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from fdloc.errors import listing
 from fdloc.tables import key
+from fdloc_field.recording import physics
 from fdloc_field.recording.model import Channel, Line
 from fdloc_field.recording.phases import first, pair
 from fdloc_field.recording.phasors import Signal
@@ -25,11 +26,13 @@ class Phasor:
     magnitude: np.ndarray | None
     angle: np.ndarray | None
 
-    def merit(self) -> tuple[bool, bool, int]:
-        """Orders a bus's voltages: with an angle, of the positive sequence, and most complete."""
+    def merit(self) -> tuple[bool, bool, bool, int]:
+        """Orders a bus's voltages: with an angle; steady, which a residual voltage is not; of the
+        positive sequence; and most complete."""
         parts = [x for x in (self.magnitude, self.angle) if x is not None]
         samples = sum(int(np.isfinite(x).sum()) for x in parts)
-        return self.angle is not None, self.channel.phase in ("+", ""), samples
+        is_steady = self.magnitude is None or physics.is_steady(physics.sample(self.magnitude))
+        return self.angle is not None, is_steady, self.channel.phase in ("+", ""), samples
 
     def kv_per_unit(self) -> float | None:
         """The kV in one unit of a voltage's magnitude, or None if it is in pu. Without a stated
@@ -37,6 +40,12 @@ class Phasor:
         level = np.nanmedian(self.magnitude) if self.magnitude is not None else 1.0
         unit = self.channel.unit or ("pu" if level < 2 else "kv" if level < 2000 else "v")
         return {"kv": 1.0, "v": 1e-3}.get(unit)
+
+    def complex_kv(self) -> np.ndarray | None:
+        """A voltage as complex numbers in kV or pu; None if it lacks a part."""
+        if self.magnitude is None or self.angle is None:
+            return None
+        return self.magnitude * np.exp(1j * self.angle) * (self.kv_per_unit() or 1)
 
 
 def frequencies(signals: list[Signal], notes: list[str]) -> dict[str, np.ndarray]:
@@ -77,7 +86,8 @@ def currents(
 ) -> tuple[dict[Any, np.ndarray], dict[Any, Line]]:
     """Complex currents out of their buses, by (bus, far bus, circuit, unit); and their `Line`s."""
     own = {(v.channel.bus, key(v.channel.device)): v for v in sorted(voltages, key=Phasor.merit)}
-    values, lines = {}, {}
+    values: dict[Any, np.ndarray] = {}
+    lines = {}
     for current in measured:
         channel = current.channel
         if current.magnitude is None or current.angle is None:
@@ -89,14 +99,7 @@ def currents(
         unit = "pu" if channel.unit == "pu" or (not channel.unit and in_pu) else "A"
         column, line = _line(channel, unit, [other.channel for other in measured], values)
         values[column] = (channel.polarity or 1) * current.magnitude * np.exp(1j * current.angle)
-        separate = None
-        if (
-            voltage
-            and voltage is not at_bus
-            and voltage.magnitude is not None
-            and voltage.angle is not None
-        ):
-            separate = voltage.magnitude * np.exp(1j * voltage.angle) * (voltage.kv_per_unit() or 1)
+        separate = voltage.complex_kv() if voltage and voltage is not at_bus else None
         lines[column] = replace(line, voltage=separate)
     return values, lines
 
@@ -118,19 +121,25 @@ def powers(
     signals: list[Signal], buses: set[str], notes: list[str]
 ) -> tuple[dict[Any, np.ndarray], dict[Any, Line]]:
     """As `currents`, but P + jQ out of these buses. A P and a Q belong together as the two parts
-    of a phasor do."""
-    of = {c: x for c, x in signals if c.quantity in ("p", "q")}
-    parts = {replace(c, quantity="i" + c.quantity): c for c in of if c.bus in buses}
-    pairs = [(parts[p["p"]], parts[p["q"]]) for p in pair(list(parts)) if len(p) == 2]
-    values, lines = {}, {}
-    for p, q in pairs:
-        if not p.unit:
-            notes.append(
-                "Powers without a unit were taken as MW and Mvar; above 100,000 as W and var."
-            )
-        scale = 1e-6 if not p.unit and np.nanmax(np.hypot(of[p], of[q]), initial=0) > 1e5 else 1
-        column, line = _line(p, "pu" if p.unit == "pu" else "MW", [p for p, _ in pairs], values)
-        values[column], lines[column] = (p.polarity or 1) * scale * (of[p] + 1j * of[q]), line
-    for channel in of.keys() - {channel for two in pairs for channel in two}:
-        channel.leave_out("a power serves as a pair of P and Q, at a bus without currents", False)
+    of a phasor do. A P alone has no far bus, since a network's model needs both."""
+    measured = {c: x for c, x in signals if c.quantity in ("p", "q")}
+    as_parts = {replace(c, quantity="i" + c.quantity): c for c in measured if c.bus in buses}
+    flows = [parts for parts in pair(list(as_parts)) if "p" in parts]
+    values: dict[Any, np.ndarray] = {}
+    lines = {}
+    for parts in flows:
+        active, mva = parts["p"], measured.pop(as_parts[parts["p"]]) + 0j
+        if "q" in parts:
+            mva += 1j * measured.pop(as_parts[parts["q"]])
+        else:
+            active.to_bus = ""
+            notes.append("Where a line has MW and no Mvar, its Q was taken as zero.")
+        if not active.unit:
+            notes.append("Powers without a unit were taken as MW and Mvar, or over 100,000 as W.")
+            mva *= 1e-6 if np.nanmax(abs(mva), initial=0) > 1e5 else 1
+        unit = "pu" if active.unit == "pu" else "MW"
+        column, line = _line(active, unit, [other["p"] for other in flows], values)
+        values[column], lines[column] = (active.polarity or 1) * mva, line
+    for channel in measured:
+        channel.leave_out("a power serves at a bus without currents, and Q only with P", False)
     return values, lines

@@ -1,7 +1,7 @@
 """Channel maps: the user's word on what each column is. Read one, or write one to correct."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -190,6 +190,6 @@ def question(channels: Iterable[Channel]) -> str:
     return f"What is measured in {unclear}, and in which unit? For the first, {group[0].reason}."
 
 
-def unclear_channels(problem: str, channels: list[Channel], unmatched: list[str]) -> InputError:
+def unclear_channels(problem: str, channels: Collection[Channel]) -> InputError:
     """The error that states a problem and asks the `question`, with a map for the answer."""
-    return UnclearChannels(f"{problem} {question(channels)}", starter_map(channels, unmatched))
+    return UnclearChannels(f"{problem} {question(channels)}", starter_map(channels, unmatched=()))

@@ -5,14 +5,14 @@ Three phases are a third of a turn apart, whatever their letters. Their names di
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations
 
 import numpy as np
 
 from fdloc.tables import key
 from fdloc_field.recording.model import ANGLES, Channel, grouped
-from fdloc_field.recording.physics import UNITS, is_steady
+from fdloc_field.recording.physics import UNITS
 from fdloc_field.recording.words import PUNCTUATION
 
 Parts = dict[str, Channel]  # of one phasor, by the second letter of the quantity: m, a, r or i
@@ -24,16 +24,22 @@ _POSITIVE = ("+", "p", "1")
 _OTHER_SEQUENCES = ("-", "0", "2", "n", "z")
 _LETTERS = {"a": "a", "b": "b", "c": "c", "an": "a", "bn": "b", "cn": "c"}
 _SIGNS = {"+": "+", "p": "+", "-": "-"}
+_PAIRING_RULES: list[Callable[[Channel], tuple]] = [
+    lambda channel: (channel.phase, key(channel.phasor)),
+    lambda channel: (channel.phase, channel.to_bus, channel.circuit),
+    lambda channel: (channel.phase,),
+    lambda channel: (),
+]
 _TOKEN = re.compile(r"[Ll]\d(?!\d)|[^\W\d_]+|\d+")
 
 
 def pair(channels: list[Channel]) -> list[Parts]:
     """The phasors. Columns belong together if they have one name. Of the rest at a bus, those do
-    that a map puts on one line, in their order; and then the only two of one phase."""
+    that a map puts on one line, in their order; then the only two of one phase, or of all."""
     phasors: list[Parts] = []
     lone = [c for c in channels if c.quantity[:1] in ("v", "i") and not c.unclear]
-    for rule in (lambda c: key(c.phasor), lambda c: (c.to_bus, c.circuit), lambda c: ""):
-        groups = grouped(lone, lambda c: (key(c.bus), c.quantity[0], c.phase, rule(c)))  # noqa: B023
+    for rule in _PAIRING_RULES:
+        groups = grouped(lone, lambda c: (key(c.bus), c.quantity[0], rule(c)))  # noqa: B023
         lone = []
         for group in groups:
             by_part = grouped(group, lambda c: c.quantity)
@@ -56,13 +62,14 @@ def first(parts: Parts) -> Channel:
 
 
 def _share_name(parts: Parts) -> None:
-    """Name a phasor by the words that its parts have in common, and by its magnitude's numbers."""
+    """Name a phasor by the words that its parts have in common, and by its magnitude's numbers. Its
+    phase is that of its angle, if that names one."""
+    name, phase = first(parts).phasor, parts[min(parts)].phase or first(parts).phase
     if not _is_one_name(list(parts.values())):
         names = [_TOKEN.findall(channel.phasor) for channel in parts.values()]
-        own = _TOKEN.findall(first(parts).phasor)
-        common = [word for word in own if word.isdigit() or all(word in name for name in names)]
-        for channel in parts.values():
-            channel.phasor = " ".join(common)
+        shared = set(names[0]).intersection(*names)
+        name = " ".join(w for w in _TOKEN.findall(name) if w.isdigit() or w in shared)
+    _set(parts, name, phase)
 
 
 def _families(phasors: list[Parts]) -> Iterator[tuple[str, Family]]:
@@ -156,14 +163,6 @@ def _gather(channels: list[Channel], name: str) -> None:
             channel.bus = channel.station = channel.device = name
 
 
-def _mark_residual_voltages(voltages: list[Parts]) -> None:
-    """Of the voltages of one bus and unit, one that is small and unsteady is no bus voltage."""
-    largest = np.nanmax([0, *map(_size, voltages)])
-    for parts in voltages:
-        if _size(parts) < SEQUENCE_SHARE * largest and not is_steady(parts["m"].values.sample):
-            _set(parts, first(parts).phasor, "-")
-
-
 def find_phases(channels: list[Channel]) -> None:
     """Turn the file's marks into "a", "b", "c", "+" or "-". Any other mark becomes part of the
     phasor's name. Stations that have a frequency each are never the phases of one."""
@@ -186,6 +185,3 @@ def find_phases(channels: list[Channel]) -> None:
     for channel, parts in unsettled.items():  # nothing but its mark speaks for these
         phase = (letters | _SIGNS).get(channel.phase, "")
         _set(parts, channel.phasor if phase else f"{channel.phasor} {channel.phase}".strip(), phase)
-    voltages = [parts for parts in phasors if first(parts).quantity == "vm"]
-    for group in grouped(voltages, lambda parts: (key(first(parts).bus), first(parts).unit)):
-        _mark_residual_voltages(group)

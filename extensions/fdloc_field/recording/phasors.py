@@ -41,8 +41,6 @@ def _sequence(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, 
 
 def _best(phases: dict[str, Parts], notes: list[str]) -> list[Signal]:
     """The positive sequence as measured; else formed from three phases; else one phase."""
-    if "" in phases and len(phases) == 2 and not set.intersection(*map(set, phases.values())):
-        phases = {max(phases): phases[""] | phases[max(phases)]}  # only one part names its phase
     three = [_complex(phases.get(phase, {})) for phase in "abc"]
     has_three = "+" not in phases and all(values is not None for values in three)
     if has_three and (formed := _sequence(*three)):  # type: ignore[arg-type]

@@ -50,7 +50,7 @@ def find(text: str, columns: Container[str] = ()) -> list[Word]:
                 label, end = groups.pop("label", ""), match.end()
                 claims = {aspect: row[aspect] for aspect in ASPECTS if aspect in row}
                 claims |= {aspect: value for aspect, value in groups.items() if value}
-                meanings = (claims, row["or"]) if "or" in row else (claims,)
+                meanings: tuple[Claims, ...] = (claims, row["or"]) if "or" in row else (claims,)
                 siblings = (text[: end - len(e)] + e + text[end:] for e in row.get("beside", []))
                 if any(sibling.lower() in columns for sibling in siblings):
                     meanings = meanings[1:]

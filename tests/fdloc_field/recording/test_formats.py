@@ -137,7 +137,7 @@ def test_jsis_averages_a_substations_channels(write):
         write("j.csv", rows(headers, STAMPS.strftime("%m/%d/%Y %H:%M:%S.%f"), *columns))
     )
     check(recording, ("Alder", "Birch"), atol=1e-4)
-    assert "not used: Birch.L1.P" in " ".join(recording.repairs)
+    assert list(recording.power) == [("Birch", "", "Birch.L1", "MW")]
 
 
 @pytest.mark.parametrize(
