@@ -37,7 +37,7 @@ def _flows(lines: pd.DataFrame, peak_to_peak: float) -> list[Flow]:
             to_bus=row.to_bus or None,
             energy=round(row.energy, 4),
             p_mw=_rounded(peak_to_peak * abs(row.p)) if row.in_mw else None,
-            q_mvar=_rounded(peak_to_peak * abs(row.q)) if row.in_mw else None,
+            q_mvar=_rounded(peak_to_peak * abs(row.q)) if row.in_mw and row.q else None,
         )
         for row in rows.itertuples()
     ]

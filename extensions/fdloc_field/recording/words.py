@@ -51,7 +51,8 @@ def find(text: str, columns: Container[str] = ()) -> list[Word]:
                 claims = {aspect: row[aspect] for aspect in ASPECTS if aspect in row}
                 claims |= {aspect: value for aspect, value in groups.items() if value}
                 meanings: tuple[Claims, ...] = (claims, row["or"]) if "or" in row else (claims,)
-                siblings = (text[: end - len(e)] + e + text[end:] for e in row.get("beside", []))
+                at = end - len(label)
+                siblings = (text[: at - len(e)] + e + text[at:] for e in row.get("beside", []))
                 if any(sibling.lower() in columns for sibling in siblings):
                     meanings = meanings[1:]
                 elif row.get("only_beside"):

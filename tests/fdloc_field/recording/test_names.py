@@ -54,6 +54,8 @@ STYLES = {
     "{}:VC:Magnitude=vm, {}:VC:Angle=vc, {}:Frequency=f",
     "phases, A-C-B": "{}_VA_M=vm, {}_VA_A=va, {}_VB_M=vm, {}_VB_A=vc, "
     "{}_VC_M=vm, {}_VC_A=vb, {}_F=f",
+    "numbered phases": "{}_va1_m=vm, {}_va1_a=va, {}_vb1_m=vm, {}_vb1_a=vb, "
+    "{}_vc1_m=vm, {}_vc1_a=vc, {}_f=f",
     "phase B alone": "{} Voltage B Magnitude=vm, {} Voltage B Angle=vb, {} Frequency=f",
     "sequences": "{}:V0:Mag=small, {}:V0:Ang=ia, {}:V1:Mag=vm, {}:V1:Ang=va, {}:V2:Mag=small, "
     "{}:V2:Ang=ia, {}:Freq=f",
@@ -66,6 +68,7 @@ STYLES = {
     "G{} (s:firel in deg)=ia, G{} (s:xspeed in p.u.)=fpu",
 }
 NUMBERED = {
+    "numbered parts": "Freq{}=f, Vm{}_pu=vpu, Va{}_deg=va",
     "PSS/E": "FREQ {} [B 230.00]=dpu, VOLT {} [B 230.00]=vpu, ANGL {} [B 230.00]=va, "
     "ANGL {}[B 230.00]1=ia, SPD {}[B 230.00]1=rocof, POWR {}[B 230.00]1=small",
     "ANDES": "f BusFreq {}=fpu, v Bus {}=vpu, a Bus {}=rad, omega GENROU {}=fpu, "
@@ -83,7 +86,7 @@ def table(style, names):
 
 
 def check(recording, names, style):
-    found = {bus.removeprefix("Bus ").lower(): bus for bus in recording.frequency}
+    found = {bus.lower().removeprefix("bus "): bus for bus in recording.frequency}
     assert set(found) == {name.lower() for name in names}
     for k, name in enumerate(names, 1):
         bus, truth = found[name.lower()], station(k)
