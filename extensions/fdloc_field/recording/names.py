@@ -112,11 +112,12 @@ def _read(text: str, found: list[Word], known: Claims, is_name: bool) -> tuple[C
     if not leading:
         return said, []
     lead = max(leading, key=_weight)
-    accepted = _read_run(lead, said, known, lead[0].start == 0 and lead[-1].end < len(text))
+    is_prefix = lead[0].start == 0 and lead[-1].end < len(text)
+    accepted = _read_run(lead, said, known, is_prefix)
     for word in (word for run in reversed(runs) if run is not lead for word in reversed(run)):
         is_later = word.start > lead[0].start or not is_name
         if word.says("signal") in ("voltage", "current"):
-            fills = is_later or "signal" not in said
+            fills = "signal" not in said or (is_later and not (is_name and is_prefix))
         else:
             is_last_part = word.end == len(text) and word.says("part") and "part" not in said
             fills = is_later and not word.says("signal") and bool(is_last_part or not word.short)

@@ -78,16 +78,16 @@ def _families(phasors: list[Parts]) -> Iterator[tuple[str, Family]]:
     found: dict[tuple, list[tuple[str, str, Parts]]] = defaultdict(list)
     for parts in phasors:
         channel = first(parts)
-        text = f"{channel.phasor} {channel.phase}"
+        text = channel.phasor
         place = (key(channel.bus), channel.to_bus, channel.circuit)
-        spans = [match.span() for match in _TOKEN.finditer(channel.phasor)]
+        kind = (channel.quantity[0], place if channel.fixed or channel.mapped else None)
+        found[kind, key(text), ""].append((text, channel.phase, parts))
+        spans = [match.span() for match in _TOKEN.finditer(text)]
         spans += [(end - 1, end) for start, end in spans if text[start:end].isalpha()]
-        for start, end in dict.fromkeys([(len(channel.phasor) + 1, len(text)), *spans]):
-            name = " ".join(
-                [text[:start].strip(PUNCTUATION), text[end:].strip(PUNCTUATION)]
-            ).strip()
-            signature = channel.quantity[0], place * (channel.fixed or channel.mapped), key(name)
-            found[signature].append((name, text[start:end].lower(), parts))
+        for start, end in dict.fromkeys(spans):
+            name = f"{text[:start].strip(PUNCTUATION)} {text[end:].strip(PUNCTUATION)}".strip()
+            member = f"{name} {channel.phase}".strip(), text[start:end].lower(), parts
+            found[kind, key(name), channel.phase].append(member)
     for members in sorted(found.values(), key=_precedence):
         if 1 < len(members) <= LARGEST_FAMILY:
             yield members[0][0], {mark: parts for _, mark, parts in members}

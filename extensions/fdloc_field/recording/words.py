@@ -4,6 +4,7 @@ import re
 import tomllib
 from collections.abc import Container
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 Claims = dict[str, str]  # values for some of `ASPECTS`
@@ -63,10 +64,12 @@ def find(text: str, columns: Container[str] = ()) -> list[Word]:
 
 
 def runs(text: str, words: list[Word]) -> list[list[Word]]:
-    """The words in groups that have nothing but punctuation between them."""
-    found: list[list[Word]] = []
-    for word in words:
-        if found and not text[found[-1][-1].end : word.start].strip(PUNCTUATION):
+    """The words in groups that have nothing but punctuation between them. Between a signal and its
+    part there may be a phase's mark too, as in "Voltage L1 Angle"."""
+    found = [words[:1]] if words else []
+    for before, word in pairwise(words):
+        gap = text[before.end : word.start].strip(PUNCTUATION)
+        if not gap or (len(gap) <= 2 and before.says("signal") and word.says("part")):
             found[-1].append(word)
         else:
             found.append([word])
