@@ -1,5 +1,7 @@
 """Long tables, as historians export them: a row for each time and each PMU or tag."""
 
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 
@@ -97,10 +99,16 @@ def _sole_value(export: Export, readings: dict[int, names.Reading]) -> int | Non
     return measured[0]
 
 
-def _heading(labels: list[str], value: Heading) -> Heading:
+def _names_quantities(labels: pd.Series) -> bool:
+    """Whether most labels of a column are quantities. One alone may be a place, such as Delta."""
+    claims = [names.says_only(bus_label(label)) for label in labels.unique()]
+    return 2 * sum("signal" in said or "part" in said for said in claims) > len(claims)
+
+
+def _heading(labels: tuple, is_quantity: list[bool], value: Heading) -> Heading:
     """The heading for one ``value`` column of the rows with these ``labels``."""
-    places = [text for text in labels if not {"signal", "part"} & names.says_only(text).keys()]
-    quantity = [text for text in [*labels, value.name] if text and text not in places]
+    places = [bus_label(text) for text, said in zip(labels, is_quantity, strict=True) if not said]
+    quantity = list(filter(None, [*compress(labels, is_quantity), value.name]))
     station = places[0] if places and quantity else ""
     name = ":".join(places + quantity)
     return Heading(name, value.kind, value.unit, value.description, station=station)
@@ -135,13 +143,14 @@ def widened(export: Export, texts: Texts, notes: list[str]) -> Export | None:
     sole = _sole_value(export, numeric)
     check_size(len(seconds), len(groups) * len(numeric))
     wide = Export("long table", seconds, [], [], export.nominal_hz)
+    is_quantity = [_names_quantities(keys[i]) for i in identities]
     described = [i for i in texts if i not in identities and signals[i] != "identity"]
     for labels, rows in groups.items():
         for i in numeric if sole is None else [sole]:
             value = export.headings[i]
             if i == sole:
                 value = _of_tag(value, [str(texts[j][rows[0]]) for j in described])
-            wide.headings.append(_heading(list(map(bus_label, labels)), value))
+            wide.headings.append(_heading(labels, is_quantity, value))
             wide.values.append(np.full(len(seconds), np.nan))
             wide.values[-1][row_of[rows]] = export.values[i][rows]
     by = listing(export.headings[i].name for i in identities)

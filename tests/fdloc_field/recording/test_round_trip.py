@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import fdloc
 
 SEEDS = [*range(*map(int, os.environ.get("FDLOC_ROUND_TRIP_SEEDS", "0 150").split()))]
-SEEDS += [10098, 10309, 10333, 10878, 10904]  # a phase's mark beside a station such as "Angle Bay"
+SEEDS += [10098, 10309, 10333, 10878, 10904, 15400]  # hard names, such as "Angle Bay" and "Delta"
 RATE_HZ = 30
 T = np.arange(360) / RATE_HZ
 STATIONS = ["7", "12", "4009", "ALDER", "Süd", "North Bay", "K2", "ACME_ST2", "Plant A", "Plant B"]
