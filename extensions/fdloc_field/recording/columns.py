@@ -204,15 +204,14 @@ def _export(
     headings = [_channel_heading(layout.headings[i], i) for i in kept]
     export = Export("table", seconds, headings, [values[i][:filled] for i in kept])
     labels = {at: union_categoricals(texts[i]) for at, i in enumerate(kept) if i in texts}
-    if wide := long_table.widened(export, labels, notes):
-        return wide
+    wide = long_table.widened(export, labels, notes)
     for at, i in enumerate(kept):
         if i in texts and np.isnan(export.values[at]).all():
             export.headings[at] = Heading(headings[at].name, "ignore")
         elif i in junk:
             name = headings[at].name
             notes.append(f"Text in channel {name}, such as {junk[i][:20]!r}, counts as missing.")
-    return export
+    return wide or export
 
 
 def _seconds(

@@ -54,7 +54,7 @@ def _identities(export: Export, texts: Texts, signals: list[str]) -> list[int]:
         i: texts[i].codes[rows] for i in sorted(texts, key=lambda i: -len(texts[i].categories))
     }
     for i, x in numbers.items():
-        is_label = not signals[i] and (x % 1 == 0).all()
+        is_label = not signals[i] and not (x % 1 > 0).any()
         if is_label and (not is_rounded or _roughness_ratio(x, measured) < SMOOTHER):
             labels[i] = x
     chosen = _telling_rows_apart(seconds.to_numpy(), labels)
@@ -132,8 +132,10 @@ def widened(export: Export, texts: Texts, notes: list[str]) -> Export | None:
     if not identities:
         return None
     keys = pd.DataFrame({i: texts.get(i, export.values[i]) for i in identities})
-    keys = keys[np.isfinite(seconds)]
+    keys = keys[np.isfinite(seconds)].dropna()
     groups = {k: rows.index for k, rows in keys.groupby(identities, observed=True, sort=False)}
+    if lost := len(seconds) - len(keys):
+        notes.append(f"{lost} rows without a time or a name were left out.")
     if not shares_stamps:  # put them on the frames of the fullest tag
         own = np.sort(seconds[max(groups.values(), key=len)])
         rate_hz = timing.rate(own - own[0])

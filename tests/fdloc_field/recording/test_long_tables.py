@@ -67,6 +67,16 @@ def test_whole_numbers_may_name_the_pmus(stamps):
     assert_allclose(recording.frequency[["7", "8"]].T, list(HZ.values()), atol=1e-9)
 
 
+def test_a_footer_and_a_spoilt_cell_are_noted(write):
+    table = by_time(stacked({"n": k, "freq": 60 + hz} for k, hz in enumerate(HZ.values(), 7)))
+    table = table.astype({"freq": object})
+    table.loc[50, "freq"] = "timeout"
+    recording = fdloc.read_recording(write("long.csv", table.to_csv(index=False) + "End\n"))
+    assert_allclose(recording.frequency["8"], HZ["Elm"], atol=1e-9)
+    notes = " ".join(recording.repairs)
+    assert "'timeout'" in notes and "1 rows without a time" in notes
+
+
 def test_rows_of_several_pmus_without_a_name_are_refused():
     with pytest.raises(fdloc.InputError, match="no column that names them"):
         fdloc.read_recording(by_time(stacked({"freq": 60 + hz} for hz in HZ.values())))
