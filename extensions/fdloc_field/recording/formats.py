@@ -11,14 +11,28 @@ from fdloc import tables
 from fdloc.errors import InputError
 from fdloc.files import PathLike, existing_file
 from fdloc_field.recording import columns, comtrade
-from fdloc_field.recording.model import Export
+from fdloc_field.recording.model import Export, grouped
 
 LIMIT_MB = 3000
 _CONTEST = {"busvolang": "va", "busvolmag": "vm", "lincurang": "ia", "lincurmag": "im"}
 
 
 def read_export(source: PathLike | pd.DataFrame, rate_hz: float | None, notes: list[str]) -> Export:
-    """The columns of a file, a contest case folder or a DataFrame, as they are stored."""
+    """The columns of a file, a contest case folder or a DataFrame, as they are stored. A column
+    that repeats another, in its heading and in every value, is left out."""
+    export = _read(source, rate_hz, notes)
+    kept = []
+    for alike in grouped(range(len(export.headings)), lambda i: repr(export.headings[i])):
+        copies = grouped(alike, lambda i: export.values[i].tobytes()) if alike[1:] else [alike]
+        kept += [same[0] for same in copies]
+    if count := len(export.headings) - len(kept):
+        notes.append(f"Columns that repeat another, left out: {count}.")
+    export.headings = [export.headings[i] for i in sorted(kept)]
+    export.values = [export.values[i] for i in sorted(kept)]
+    return export
+
+
+def _read(source: PathLike | pd.DataFrame, rate_hz: float | None, notes: list[str]) -> Export:
     if isinstance(source, pd.DataFrame):
         return columns.read_frame(source, rate_hz, notes)
     if not isinstance(source, str | os.PathLike):

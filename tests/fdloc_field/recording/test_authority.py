@@ -83,6 +83,12 @@ def test_a_stations_row_does_not_make_its_analog_a_frequency(write):
     assert_allclose(recording.frequency["4"], HZ, atol=1e-9)
 
 
+def test_a_current_that_is_exported_twice_counts_once():
+    columns = table({"4.f": 60 + HZ, "4.L1.im": 400 + ROCOF, "4.L1.ia": np.degrees(RADIANS)})
+    recording = fdloc.read_recording(columns.iloc[:, [0, 1, 2, 3, 2, 3]])
+    assert recording.current.shape[1] == 1 and not recording.unmatched
+
+
 def mostly_unclear(write):
     quiet = 60 + np.random.default_rng(0).normal(0, 1e-3, len(T))
     columns = table({"4.f": quiet} | {f"x{k}": k * np.degrees(RADIANS) for k in (1, 2, 3)})
