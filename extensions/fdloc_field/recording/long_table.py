@@ -123,11 +123,13 @@ def _of_tag(value: Heading, beside: list[str]) -> Heading:
 
 def widened(export: Export, texts: Texts, notes: list[str]) -> Export | None:
     """The export with a column for each PMU or tag, or None if it is no long table."""
+    seconds = export.seconds
+    shares_stamps = np.sum(np.diff(np.sort(seconds)) == 0) > 0.2 * len(seconds)
+    if not (shares_stamps or texts):
+        return None
     readings = list(map(names.read_heading, export.headings))
     signals = [reading.claims.get("signal", "") for reading in readings]
     texts = {i: text for i, text in texts.items() if signals[i] != "status"}
-    seconds = export.seconds
-    shares_stamps = np.sum(np.diff(np.sort(seconds)) == 0) > 0.2 * len(seconds)
     identities = (_identities if shares_stamps else _identity_of_own_stamps)(export, texts, signals)
     if not identities:
         return None

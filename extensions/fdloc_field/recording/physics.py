@@ -69,12 +69,12 @@ def frequency_form(values: np.ndarray, unit: str = "") -> FrequencyForm:
         return FrequencyForm("")
     for name in ("hz", "mhz", unit or "hz"):  # 377 rad/s without its unit may well be a voltage
         for nominal in (50.0, 60.0):
-            if np.quantile(abs(values * _FREQUENCY.get(name, 1.0) - nominal), 0.7) < 3:
+            if np.mean(abs(values * _FREQUENCY.get(name, 1.0) - nominal) < 3) > 0.7:
                 return FrequencyForm(name, nominal)
-    if unit in ("", "pu") and np.quantile(abs(values - 1), 0.9) < 0.06:
+    if unit in ("", "pu") and np.mean(abs(values - 1) < 0.06) > 0.9:
         return FrequencyForm("pu")
-    size_hz = np.quantile(abs(values), 0.9) * (60 if unit == "pu" else _FREQUENCY.get(unit, 1.0))
-    return FrequencyForm("deviation" if size_hz < LARGEST_DEVIATION_HZ else "")
+    size_hz = abs(values) * (60 if unit == "pu" else _FREQUENCY.get(unit, 1.0))
+    return FrequencyForm("deviation" if np.mean(size_hz < LARGEST_DEVIATION_HZ) > 0.9 else "")
 
 
 def form_of(channel: Channel) -> FrequencyForm:
@@ -130,14 +130,13 @@ def _wraps_in_radians(values: Values) -> bool:
     return bool(has_jump and abs(values.sample).max(initial=0) < FULL_TURN)
 
 
-def _angle_unit(angle: Channel, frequencies: list[Channel]) -> str:
+def _angle_unit(angle: Channel, frequencies: dict[str, Channel]) -> str:
     """The unit in which an angle is the integral of its station's frequency, or else of the first.
     Failing that, its wraps or its range can show the unit. "" if nothing does."""
-    own = [f for f in frequencies if key(f.station) == key(angle.station)]
-    for frequency in (own or frequencies)[:1]:
-        for unit in _ANGLE:
-            if angle_misfit(angle, unit, frequency) < LARGEST_MISFIT:
-                return unit
+    frequency = frequencies.get(key(angle.station)) or next(iter(frequencies.values()), None)
+    for unit in _ANGLE:
+        if frequency and angle_misfit(angle, unit, frequency) < LARGEST_MISFIT:
+            return unit
     if _wraps_in_radians(angle.values):
         return "rad"
     return "deg" if (abs(angle.values.sample) > FULL_TURN).any() else ""
@@ -148,7 +147,7 @@ def find_angle_units(channels: list[Channel]) -> None:
 
     What one angle shows holds for its station, and for the whole file unless another shows more.
     """
-    frequencies = [c for c in channels if c.quantity == "f" and not c.doubt]
+    frequencies = {key(c.station): c for c in channels if c.quantity == "f" and not c.doubt}
     shown = {
         c: _angle_unit(c, frequencies) for c in channels if c.quantity in ANGLES and not c.unit
     }
