@@ -68,10 +68,14 @@ class ChannelMap:
 
     def finish(self, channels: list[Channel], notes: list[str]) -> None:
         """Let the map have the last word. Once it names channels, one that it omits loses its bus,
-        unless that is a number or one of the map's."""
-        for channel in channels:
-            is_placed = channel.bus.isdigit() or key(channel.bus) in self.buses
-            if not self.state(channel) and self.by_channel and not is_placed:
+        unless that is one of the map's, or a number. But a phase does not stay behind as a bus of
+        its own where the map has moved its station."""
+        omitted = [channel for channel in channels if not self.state(channel)]
+        moved = {c.station for c in channels if c.bus and c.bus != c.station}
+        for channel in omitted:
+            is_behind = channel.phase in ("a", "b", "c") and channel.station in moved
+            is_placed = (channel.bus.isdigit() and not is_behind) or key(channel.bus) in self.buses
+            if self.by_channel and not is_placed:
                 channel.bus = ""
         for group in grouped(channels, lambda channel: key(channel.bus)):
             for channel in group:

@@ -16,13 +16,19 @@ SMOOTHER = 0.7  # the ratio of two roughnesses, below which one order of the row
 ROWS_JUDGED = 20_000
 
 
+def _roughness(x: np.ndarray) -> float:
+    """The mean step from row to row, without its outliers."""
+    steps = pd.Series(abs(np.diff(x)))
+    return float(steps.clip(upper=steps.quantile(0.99)).mean())
+
+
 def _roughness_ratio(labels: np.ndarray, columns: list[np.ndarray]) -> float:
-    """The typical step between rows of one label, over that between neighbouring rows. It is small
-    if the labels are PMUs whose rows are interleaved, and large if they count frames."""
+    """The roughness of the rows of one label, over that of all rows in order of time. It is small
+    if the labels are PMUs, and large if they count frames."""
     by_label = np.argsort(labels, kind="stable")
     ratios = []
     for x in columns:
-        apart, mixed = (pd.Series(abs(np.diff(y))).median() for y in (x[by_label], x))
+        apart, mixed = _roughness(x[by_label]), _roughness(x)
         ratios += [apart / mixed] if mixed > 0 else []
     return float(np.median(ratios)) if ratios else 1.0
 

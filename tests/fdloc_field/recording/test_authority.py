@@ -89,6 +89,12 @@ def test_a_current_that_is_exported_twice_counts_once():
     assert recording.current.shape[1] == 1 and not recording.unmatched
 
 
+def test_phases_that_a_map_omits_make_no_second_bus(write):
+    columns = {f"7:V{p}:Angle": np.degrees(RADIANS) - 120 * n for n, p in enumerate("ABC")}
+    recording = fdloc.read_recording(table(columns), write("m.csv", "channel,bus\n7:VA:Angle,40\n"))
+    assert list(recording.angle) == ["40"]
+
+
 def mostly_unclear(write):
     quiet = 60 + np.random.default_rng(0).normal(0, 1e-3, len(T))
     columns = table({"4.f": quiet} | {f"x{k}": k * np.degrees(RADIANS) for k in (1, 2, 3)})

@@ -14,6 +14,7 @@ import fdloc
 
 SEEDS = [*range(*map(int, os.environ.get("FDLOC_ROUND_TRIP_SEEDS", "0 150").split()))]
 SEEDS += [10098, 10309, 10333, 10878, 10904, 15400]  # hard names, such as "Angle Bay" and "Delta"
+SEEDS += [20975]  # numbered PMUs, each with several rows under a rounded stamp
 RATE_HZ = 30
 T = np.arange(360) / RATE_HZ
 STATIONS = ["7", "12", "4009", "ALDER", "Süd", "North Bay", "K2", "ACME_ST2", "Plant A", "Plant B"]
