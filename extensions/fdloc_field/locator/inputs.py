@@ -107,8 +107,9 @@ def _on_grid(recording: Recording, signals: Signals, grid: Grid) -> Inputs:
 def _notes_on_currents(placed: Signals, runs_backwards: np.ndarray) -> list[str]:
     channels = placed.channels
     left_out = {
-        "have no branch or base kV in the network, or no voltage magnitude": placed.of("p")
-        & (channels["branch"] < 0),
+        "have no branch or base kV in the network, or lack a voltage magnitude or Mvar": (
+            placed.of("p") & (channels["branch"] < 0)
+        ),
         "run against the model's flow (reversed polarity?)": runs_backwards,
     }
     notes = []

@@ -49,6 +49,8 @@ def place(signals: Signals, grid: Grid) -> tuple[Signals, pd.DataFrame]:
     ends = _branch_ends(grid) if any(channels["to_bus"]) else {}
 
     with_magnitude = set(channels["bus"][signals.of("magnitude")])
+    reactive = channels[signals.of("q") & (channels["steady"] != 0)]
+    with_reactive = set(zip(reactive["bus"], reactive["line"], strict=True))
     rows = []
     scales = np.ones(len(channels), np.float32)
     for at, channel in enumerate(channels.itertuples()):
@@ -66,7 +68,8 @@ def place(signals: Signals, grid: Grid) -> tuple[Signals, pd.DataFrame]:
         elif unit == "MW":
             scales[at] = 1 / grid.base_mva
             unit = "pu"
-        if channel.bus not in with_magnitude:  # the model's flows are those at a constant voltage
+        # The model's flows are pairs of P and Q, at a constant voltage.
+        if channel.bus not in with_magnitude or (channel.bus, channel.line) not in with_reactive:
             branch_end = NO_BRANCH
         to_bus = labels[channel.to_bus] or channel.to_bus
         rows.append((labels[channel.bus], to_bus, unit, node, *branch_end))

@@ -77,7 +77,9 @@ def bus_voltages(voltages: list[Phasor], notes: list[str]) -> dict[str, Phasor]:
     for voltage in voltages:
         groups[voltage.channel.bus].append(voltage)
     if several := [bus for bus, group in groups.items() if len(group) > 1]:
-        notes.append(f"Of several voltages, the most complete stands for bus {listing(several)}.")
+        notes.append(
+            f"Of several voltages, the most complete steady one stands for bus {listing(several)}."
+        )
     return {bus: max(group, key=Phasor.merit) for bus, group in groups.items()}
 
 
@@ -121,7 +123,7 @@ def powers(
     signals: list[Signal], buses: set[str], notes: list[str]
 ) -> tuple[dict[Any, np.ndarray], dict[Any, Line]]:
     """As `currents`, but P + jQ out of these buses. A P and a Q belong together as the two parts
-    of a phasor do. A P alone has no far bus, since a network's model needs both."""
+    of a phasor do. A Q that is not measured is exactly zero."""
     measured = {c: x for c, x in signals if c.quantity in ("p", "q")}
     as_parts = {replace(c, quantity="i" + c.quantity): c for c in measured if c.bus in buses}
     flows = [parts for parts in pair(list(as_parts)) if "p" in parts]
@@ -132,7 +134,6 @@ def powers(
         if "q" in parts:
             mva += 1j * measured.pop(as_parts[parts["q"]])
         else:
-            active.to_bus = ""
             notes.append("Where a line has MW and no Mvar, its Q was taken as zero.")
         if not active.unit:
             notes.append("Powers without a unit were taken as MW and Mvar, or over 100,000 as W.")

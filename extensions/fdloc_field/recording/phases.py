@@ -12,7 +12,7 @@ import numpy as np
 
 from fdloc.tables import key
 from fdloc_field.recording.model import ANGLES, Channel, grouped
-from fdloc_field.recording.physics import UNITS
+from fdloc_field.recording.physics import UNITS, set_angle_unit
 from fdloc_field.recording.words import PUNCTUATION
 
 Parts = dict[str, Channel]  # of one phasor, by the second letter of the quantity: m, a, r or i
@@ -134,7 +134,9 @@ def _sequences(family: Family, three: dict[str, str]) -> dict[str, str]:
     is_counted = any(mark.isdigit() and int(mark) > 2 for mark in family)
     found = {}
     for mark in family.keys() - three.keys():
-        is_marked = first(family[mark]).phase == mark in _OTHER_SEQUENCES and not is_counted
+        is_marked = (
+            mark in _OTHER_SEQUENCES and mark == first(family[mark]).phase and not is_counted
+        )
         if (three or is_marked) and _size(family[mark]) < SEQUENCE_SHARE * _size(positive):
             found[mark] = "-"
         elif three and (mark in _POSITIVE or _lag_rad(family[mark], positive) < PHASE_ERROR_RAD):
@@ -157,8 +159,8 @@ def _gather(channels: list[Channel], name: str) -> None:
     """Put three phases at one station, if the phase's word was taken for part of the station."""
     is_split = len({key(channel.station) for channel in channels}) > 1
     for channel in channels:
-        if channel.quantity in ANGLES:
-            channel.unit = channel.unit or "rad"  # as `_lag_rad` has found
+        if channel.quantity in ANGLES and not channel.unit:
+            set_angle_unit(channel, "rad")  # as `_lag_rad` has found
         if is_split and not channel.mapped:
             channel.bus = channel.station = channel.device = name
 

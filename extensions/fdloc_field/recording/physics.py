@@ -67,9 +67,10 @@ def frequency_form(values: np.ndarray, unit: str = "") -> FrequencyForm:
     """The form that these values have, if they are a frequency with this stated unit."""
     if not len(values):
         return FrequencyForm("")
-    for name in ("hz", "mhz", unit or "hz"):  # 377 rad/s without its unit may well be a voltage
+    # Without its unit, 377 may as well be a voltage as a frequency in rad/s.
+    for name in _FREQUENCY if unit == "rad/s" else ("hz", "mhz"):
         for nominal in (50.0, 60.0):
-            if np.mean(abs(values * _FREQUENCY.get(name, 1.0) - nominal) < 3) > 0.7:
+            if np.mean(abs(values * _FREQUENCY[name] - nominal) < 3) > 0.7:
                 return FrequencyForm(name, nominal)
     if unit in ("", "pu") and np.mean(abs(values - 1) < 0.06) > 0.9:
         return FrequencyForm("pu")
@@ -151,12 +152,18 @@ def find_angle_units(channels: list[Channel]) -> None:
     shown = {
         c: _angle_unit(c, frequencies) for c in channels if c.quantity in ANGLES and not c.unit
     }
-    usual = min(filter(None, shown.values()), default="")  # degrees, if any angle shows them
+    of_file = next((unit for unit in ("deg", "rad") if unit in shown.values()), "")
     for angles in grouped(shown, lambda channel: key(channel.station)):
-        unit = max(map(shown.__getitem__, angles)) or usual  # radians, if one of these shows them
+        units = {shown[angle] for angle in angles}
+        of_station = next((unit for unit in ("rad", "deg") if unit in units), of_file)
         for angle in angles:
-            angle.unit = unit
-            angle.reason += "; the values show radians" if unit == "rad" else ""
+            set_angle_unit(angle, of_station)
+
+
+def set_angle_unit(angle: Channel, unit: str) -> None:
+    """Give an angle the unit that its values have shown. Radians are unusual, so they are noted."""
+    angle.unit = unit
+    angle.reason += "; the values show radians" if unit == "rad" else ""
 
 
 def objection(channel: Channel) -> str:

@@ -6,6 +6,7 @@ import pytest
 
 import fdloc
 from fdloc.cli import main
+from fdloc.files import ROOT
 
 T = np.arange(1800) / 30
 
@@ -63,6 +64,18 @@ def test_a_frequency_and_a_power_are_enough(powers, write, tmp_path):
     assert {flow.bus: np.sign(flow.energy) for flow in flows} == {"North": 1, "South": -1}
     path = write("event.csv", line({".f": "f"} | powers).to_csv(index=False))
     assert main(["locate", str(path), "--report", str(tmp_path / "report")]) == 0
+
+
+def test_a_lone_mw_keeps_its_far_bus_but_stays_out_of_the_fit(case, write):
+    table = pd.read_csv(ROOT / "data" / "example_event.csv")
+    noise = np.random.default_rng(0).normal(0, 1e-4, (2, len(table)))
+    table["2.vm"], table["tie MW"] = 1 + noise[0], 100 + noise[1]
+    channels = write("map.csv", "channel,bus,to_bus\ntie MW,2,3\n")
+    recording = fdloc.read_recording(table, channels)
+    assert list(recording.power) == [("2", "3", "", "MW")]
+    result = fdloc.locate(recording, case("case39"))
+    assert any("left out of the fit" in note for note in result.assumptions)
+    assert result.oscillations[0].sources[0].bus == "39"
 
 
 def test_a_current_is_preferred():

@@ -15,6 +15,9 @@ import fdloc
 SEEDS = [*range(*map(int, os.environ.get("FDLOC_ROUND_TRIP_SEEDS", "0 150").split()))]
 SEEDS += [10098, 10309, 10333, 10878, 10904, 15400]  # hard names, such as "Angle Bay" and "Delta"
 SEEDS += [20975]  # numbered PMUs, each with several rows under a rounded stamp
+# These are still misread, each for a station's name such as "Real Madrid" or "Mill Speed".
+MISREAD = [13896, 14834, 20256, 20993, 31253]
+MISREAD_WITH_MAP = [13896]
 RATE_HZ = 30
 T = np.arange(360) / RATE_HZ
 STATIONS = ["7", "12", "4009", "ALDER", "Süd", "North Bay", "K2", "ACME_ST2", "Plant A", "Plant B"]
@@ -147,7 +150,13 @@ def example(seed, folder):
     return stations, columns, signals, *written(random, columns, folder)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+def seeds(misread):
+    known = pytest.mark.xfail(reason="a station's name is taken for a quantity", strict=True)
+    others = [seed for seed in SEEDS if seed not in misread]
+    return others + [pytest.param(seed, marks=known) for seed in misread]
+
+
+@pytest.mark.parametrize("seed", seeds(MISREAD))
 def test_a_recording_is_read_back_right_or_refused(seed, tmp_path):
     stations, columns, signals, path, names = example(seed, tmp_path)
     try:
@@ -161,7 +170,7 @@ def test_a_recording_is_read_back_right_or_refused(seed, tmp_path):
     check(recording, stations, signals)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", seeds(MISREAD_WITH_MAP))
 def test_with_a_full_map_it_is_read_back_right(seed, tmp_path):
     stations, columns, signals, path, names = example(seed, tmp_path)
     rows = [(name, c.station, c.quantity, c.unit) for name, c in zip(names, columns, strict=True)]
