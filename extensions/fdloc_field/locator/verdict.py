@@ -4,6 +4,10 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+#: Scores are compared to this many decimals. Later digits are rounding error, which differs
+#: between machines.
+SCORE_DECIMALS = 9
+
 
 @dataclass(frozen=True)
 class NamedSource:
@@ -39,9 +43,11 @@ def from_scores(
     """The verdict of a method that only ranks buses, and cannot tell when it is right.
 
     The bus with the highest score is named, and the scores become shares of the largest in size.
+    Buses with equal scores, such as those that the PMUs cannot tell apart, keep their given order.
     """
     if scores.empty:
         return Verdict(doubts=["This method can name no bus with these PMUs."])
-    scores = (scores / (abs(scores).max() or 1)).sort_values(ascending=False, kind="stable")
+    shares = (scores / (abs(scores).max() or 1)).round(SCORE_DECIMALS)
+    scores = shares.sort_values(ascending=False, kind="stable")
     best = scores.index[0]
     return Verdict(scores, [NamedSource(best, [best])], [doubt])
