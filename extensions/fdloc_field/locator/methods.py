@@ -14,6 +14,7 @@ from fdloc.errors import InputError, require_choice
 from fdloc.grid import Grid
 from fdloc_field.detection import Detection
 from fdloc_field.locator import bayes, ladder, rivals
+from fdloc_field.locator.bayes.harmonics import clear_harmonics
 from fdloc_field.locator.bayes.prior import Prior
 from fdloc_field.locator.flows.upstream import from_flows
 from fdloc_field.locator.inputs import Inputs
@@ -122,8 +123,9 @@ def buses_near_flows(grid: Grid, inputs: Inputs, detections: list[Detection]) ->
 
 
 def _bayesian_fit(seen: Observation) -> Verdict:
-    phasors = seen.detection.clearest.phasors
-    return bayes.locate(phasors, seen.grid, seen.inputs.nominal_hz, seen.prior)
+    measured = [segment.phasors for segment in seen.detection.main_and_harmonic()]
+    leading, *others = clear_harmonics(measured, seen.prior)
+    return bayes.locate(leading, seen.grid, seen.inputs.nominal_hz, seen.prior, others)
 
 
 def _proposition1(seen: Observation) -> Verdict:

@@ -49,7 +49,18 @@ class Dense:
         rows, weights = self.task.sources.rows[source], self.task.sources.weights[source]
         u = np.zeros((len(self.c), 4), complex)
         u[rows[0], :2], u[rows[1], 2:] = np.outer(weights, [1, 1j])
-        return u * PRIOR.source_strength_sd / np.linalg.norm(self.c[rows] * weights)
+        y, f = stack(self.task.y), stack(self.g @ u)
+        effect = np.trace(f.T @ np.linalg.solve(self.sigma, f)) / (
+            y @ np.linalg.solve(self.sigma, y)
+        )
+        precision = np.linalg.norm(self.c[rows] * weights / PRIOR.source_strength_sd) ** 2
+        return u / np.sqrt(precision + effect / PRIOR.source_effect_sd**2)
+
+    def effect(self, members):
+        """The norm of what the last member adds to the data, which are all voltages here."""
+        f = stack(self.g @ np.hstack([self.inputs(member) for member in members]))
+        amplitudes = f.T @ np.linalg.solve(self.sigma + f @ f.T, stack(self.task.y))
+        return np.linalg.norm(f[:, -4:] @ amplitudes[-4:])
 
     def log_posterior(self, members):
         """Of a set of sources, with the factor S of the last."""
@@ -113,3 +124,22 @@ def test_each_further_load(first_pass):
     dense, loads = Dense(task, done), np.flatnonzero(task.sources.plant < 0)
     expected = [dense.log_posterior([3, source]) for source in loads]
     assert_allclose(done.search.scores((3,)).posterior[loads], expected, atol=1e-4)
+
+
+def test_the_odds_of_a_further_load(first_pass):
+    task, done = first_pass
+    dense, search = Dense(task, done), done.search
+    best = done.members[0]
+    loads = np.flatnonzero(
+        (task.sources.plant < 0) & (task.sources.node != task.sources.node[best])
+    )
+    gain = np.array([dense.log_posterior([best, load]) for load in loads])
+    gain -= search.without_source_factor((best,))
+    is_large = np.array(
+        [dense.effect([best, load]) >= 0.2 * dense.effect([best]) for load in loads]
+    )
+    further = search.further(
+        (best,), temperature=50
+    )  # so high that no probability is lost to rounding
+    assert is_large.any() and not is_large.all()
+    assert_allclose(further[loads] / (1 - further.sum()), is_large * np.exp(gain / 50), rtol=1e-4)

@@ -9,9 +9,10 @@ Notebook 09 derives it, and its equation numbers are cited throughout. In the or
     energy                              the plants' energies
     posterior, search                   the probability of each set of candidates, and the best set
     fit, swaps                          the passes
-    conclusion, advice                  the answer
+    harmonics, conclusion, advice       the answer
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from fdloc.grid import Grid
@@ -24,12 +25,17 @@ from fdloc_field.locator.bayes.swaps import Fit, best_fit
 from fdloc_field.locator.verdict import Verdict
 
 
-def locate(phasors: Phasors, grid: Grid, nominal_hz: float, prior: Prior) -> Verdict:
-    """The sources of one oscillation."""
+def _fit(phasors: Phasors, grid: Grid, nominal_hz: float, prior: Prior) -> Fit:
     used = fitted_channels(phasors, grid, prior)
-    model = build_model(grid, used.channels, used.s, nominal_hz, prior)
-    fit = best_fit(model, used, prior)
-    return replace(conclude(fit, prior), notes=_assumptions(fit, phasors, prior))
+    return best_fit(build_model(grid, used.channels, used.s, nominal_hz, prior), used, prior)
+
+
+def locate(
+    phasors: Phasors, grid: Grid, nominal_hz: float, prior: Prior, harmonics: Sequence[Phasors] = ()
+) -> Verdict:
+    """The sources of one oscillation, from its phasors and those of its clear ``harmonics``."""
+    fit, *others = (_fit(each, grid, nominal_hz, prior) for each in (phasors, *harmonics))
+    return replace(conclude(fit, prior, others), notes=_assumptions(fit, phasors, prior))
 
 
 def _assumptions(fit: Fit, phasors: Phasors, prior: Prior) -> list[str]:

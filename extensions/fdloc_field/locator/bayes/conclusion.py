@@ -1,15 +1,17 @@
 """From the passes of the fit to probabilities by bus, groups and doubts (equation 16)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
+from scipy.special import logit, softmax
 
 from fdloc.errors import listing
 from fdloc.grid import Grid
 from fdloc_field.locator.bayes import advice
 from fdloc_field.locator.bayes.fit import Pass
+from fdloc_field.locator.bayes.harmonics import pooled
 from fdloc_field.locator.bayes.model import largest_flows_mva
 from fdloc_field.locator.bayes.posterior import effects, hidden_effects
 from fdloc_field.locator.bayes.prior import Prior
@@ -90,7 +92,8 @@ def _doubts(
             buses = listing(source.group, prior.listed_buses)
             doubts.append(f"These PMUs cannot separate buses {buses}.")
     gain_is_small = last.source_gain < prior.decisive_gain * _temperature(problem, last, prior)
-    if gain_is_small or (len(sources) > 1 and _lacks_machine_data(problem, prior)):
+    is_tentative = any(source.tentative for source in sources)
+    if gain_is_small or is_tentative or (len(sources) > 1 and _lacks_machine_data(problem, prior)):
         doubts.append("The evidence on the number of sources is weak.")
     return doubts
 
@@ -99,8 +102,9 @@ def hidden_share(problem: Problem, last: Pass, prior: Prior) -> float:
     """How large a further source could be at most places and still not be named, as a share of the
     first source's effect on the measured voltages; at most 1."""
     whitened = last.search.whitened
+    least_gain = _temperature(problem, last, prior) * logit(prior.tentative_probability)
     hidden = np.quantile(
-        hidden_effects(whitened, last.members, prior),
+        hidden_effects(whitened, last.members, least_gain, prior),
         prior.hidden_places_share,
         weights=problem.sources.chance,
         method="inverted_cdf",
@@ -168,14 +172,30 @@ def _with_advice(verdict: Verdict, fit: Fit, probability: np.ndarray, prior: Pri
     )
 
 
-def conclude(fit: Fit, prior: Prior) -> Verdict:
-    """The verdict of the fit. A bus's score is its largest probability in any source's place."""
+def _of_each_source(fit: Fit, prior: Prior) -> list[np.ndarray]:
+    """The `probabilities` in the place of each source of the best set."""
+    last = fit.passes[-1]
+    return [probabilities(fit, source, prior) for source in last.search.sources(last.members)]
+
+
+def conclude(fit: Fit, prior: Prior, harmonics: Sequence[Fit] = ()) -> Verdict:
+    """The verdict of the fit: the best set's sources, and a tentative one if some bus may well hold
+    a further source. A bus's score is its largest probability in any source's place.
+
+    The fits of ``harmonics`` help to place a single source. With several, it is not known which of
+    them a harmonic comes from.
+    """
     problem = fit.problem
     last = fit.passes[-1]
-    of_sources = [probabilities(fit, source, prior) for source in last.search.sources(last.members)]
+    of_sources = _of_each_source(fit, prior)
+    if harmonics and len(of_sources) == 1:
+        others = [_of_each_source(harmonic, prior)[0] for harmonic in harmonics]
+        of_sources = [pooled(of_sources[0], others, problem.sources.chance, prior)]
     named = [_named(problem, probability, prior) for probability in of_sources]
-    if last.source_gain < 0:
-        named[-1] = replace(named[-1], tentative=True)
+    further = last.search.further(last.members, _temperature(problem, last, prior))
+    if _by_node(problem, further).max() >= prior.tentative_probability:
+        named.append(replace(_named(problem, further / further.sum(), prior), tentative=True))
+        of_sources.append(further)
     buses = [source.bus for source in named]
     sources = [named[buses.index(bus)] for bus in dict.fromkeys(buses)]  # one for each bus
 

@@ -100,6 +100,17 @@ class Scores:
     without_source_factor: np.ndarray
 
 
+def prior_sizes(energies: Energies, gains: np.ndarray, y: np.ndarray, prior: Prior) -> np.ndarray:
+    """(C,) the prior s.d. of each source's amplitudes, from its whitened ``gains`` and data ``y``.
+
+    A source is neither much stronger than the stored energy, nor has it an effect far beyond the
+    data. Each of the two gives a precision, and they add.
+    """
+    strength = np.linalg.norm(energies.per_amplitude, axis=1).clip(prior.tiny_energy)
+    effect = np.sqrt(np.einsum("cij,cij->c", gains, gains) / (y @ y + prior.tiny))
+    return 1 / np.hypot(strength / prior.source_strength_sd, effect / prior.source_effect_sd)
+
+
 def whiten(problem: Problem, data: Gaussian, energies: Energies, prior: Prior) -> Whitened:
     """Multiply the data and all gains by the inverse of the covariance's Cholesky factor."""
     size = len(data.y)
@@ -109,10 +120,10 @@ def whiten(problem: Problem, data: Gaussian, energies: Energies, prior: Prior) -
         flat = rows.reshape(-1, size)
         return linalg.blas.dtrmm(1.0, inverse, flat.T, lower=1).T.reshape(rows.shape)
 
-    energy_scale = np.linalg.norm(energies.per_amplitude, axis=1).clip(prior.tiny_energy)
-    amplitude_sd = prior.source_strength_sd / energy_scale
+    y = inverse @ data.y
     of_faults = (problem.fault_gains @ inverse.T).reshape(-1, 4, size)
     gains = np.concatenate([times_inverse(problem.gains), of_faults])
+    amplitude_sd = prior_sizes(energies, gains[: len(problem.gains)], y, prior)
     gains[: len(amplitude_sd)] *= amplitude_sd[:, None, None]
     fault_probability = np.full(len(problem.faults), prior.pmu_fault_probability)
 
@@ -121,7 +132,7 @@ def whiten(problem: Problem, data: Gaussian, energies: Energies, prior: Prior) -
     variance_left = (energies.variance - (per_residual**2).sum(axis=1)).clip(0)
     tolerance = prior.energy_tolerance**2 * energies.variance
     return Whitened(
-        y=inverse @ data.y,
+        y=y,
         gains=gains,
         gram=np.eye(4) + gains @ gains.transpose(0, 2, 1),
         log_prior=np.log(np.append(problem.sources.chance, fault_probability) + prior.tiny),
@@ -181,6 +192,12 @@ def fit_each(whitened: Whitened, members: Members, prior: Prior) -> CandidateFit
     energy_with_set = whitened.energies.mean + whitened.energy_per_residual @ of_set.residual
     plant_energy = energy_with_set - (amplitudes[:, None] @ explained)[:, 0]
     return CandidateFits(amplitudes, covariance, log_likelihood, plant_energy, explained)
+
+
+def effects_beside(whitened: Whitened, members: Members, prior: Prior) -> np.ndarray:
+    """(C,) the `effects` of each further source, when it is fitted beside these members."""
+    u = fit_each(whitened, members, prior).amplitudes[: whitened.source_count]
+    return np.sqrt(np.einsum("ci,cij,cj->c", u, whitened.voltage_gram, u).clip(0))
 
 
 def log_plants_damp(
@@ -244,16 +261,19 @@ def scores_beside(whitened: Whitened, members: Members, prior: Prior) -> Scores:
     return Scores(posterior, without_source_factor)
 
 
-def hidden_effects(whitened: Whitened, members: Members, prior: Prior) -> np.ndarray:
+def hidden_effects(
+    whitened: Whitened, members: Members, least_gain: float, prior: Prior
+) -> np.ndarray:
     """(C,) the largest effect that each further source could have without being named.
 
     To be named, it must lower the sum of squares by enough to pay for its prior probability and for
-    its amplitudes (equation 10). With P the precision of its amplitudes u, it lowers that sum by
-    u'Pu, and its squared effect is u'Gu. Their largest ratio is an eigenvalue of inv(P) G.
+    its amplitudes (equation 10), and to leave ``least_gain`` in the log posterior. With P the
+    precision of its amplitudes u, it lowers that sum by u'Pu, and its squared effect is u'Gu. Their
+    largest ratio is an eigenvalue of inv(P) G.
     """
     count, size = whitened.source_count, len(whitened.y)
     covariance = fit_each(whitened, members, prior).covariance[:count]
-    price = prior.further_source_gain - whitened.log_prior[:count]
+    price = least_gain - whitened.log_prior[:count]
     price -= np.linalg.slogdet(covariance)[1] / 2
     squares = whitened.y @ fit_set(whitened, members).residual + prior.variance_floor * size
     needed = squares * np.expm1(2 * price.clip(0) / size)

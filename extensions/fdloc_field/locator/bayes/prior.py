@@ -359,6 +359,12 @@ class Prior(Constants):
         "Prior size of a source's strength, which is its apparent energy.",
         "It is wide: a source needs little at resonance, and much away from it.",
     )
+    source_effect_sd: float = constant(
+        2.0,
+        "share of the whitened data",
+        "Limit on a source's prior size, by what it would do to the data.",
+        "A far wider prior would punish a load, which has two inputs, against a plant with one.",
+    )
     least_strength: float = constant(
         0.03,
         "share of the stored energy",
@@ -421,12 +427,11 @@ class Prior(Constants):
         "Least effect of a further source.",
         "A much weaker one is more likely an error of the model.",
     )
-    further_source_gain: float = constant(
-        -5.0,
-        "log posterior",
-        "Least gain for which a further source is named. Below zero it is called tentative.",
-        "It is tuned, and not derived: both of two sources were to be named in over 80% of the "
-        "development events. The contest was in view too. It costs false second sources.",
+    tentative_probability: float = constant(
+        0.1,
+        "probability",
+        "What a bus needs to be named as a further source, if the best set does without it.",
+        "One chance in ten is worth a look. Notebook 10 counts how often such a source is true.",
     )
     hidden_places_share: float = constant(
         0.9,
@@ -531,6 +536,18 @@ class Prior(Constants):
         "1",
         "Their weight together.",
         "It is enough to withhold confidence if they disagree with the last pass.",
+    )
+    least_clarity: float = constant(
+        20.0,
+        "power over the neighbours'",
+        "What a fundamental or a harmonic needs to be fitted, unless it is the clearest.",
+        "A fainter one may be noise. Values from 3 to 50 scored alike on development events.",
+    )
+    misleading_harmonic_probability: float = constant(
+        0.1,
+        "probability",
+        "That a harmonic says nothing of the fundamental's source.",
+        "Another source or a mode may lie at its frequency.",
     )
     confident_probability: float = constant(
         0.95,

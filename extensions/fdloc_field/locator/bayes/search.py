@@ -5,7 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import softmax
 
-from fdloc_field.locator.bayes.posterior import Members, Scores, Whitened, effects, scores_beside
+from fdloc_field.locator.bayes.posterior import (
+    Members,
+    Scores,
+    Whitened,
+    effects,
+    effects_beside,
+    scores_beside,
+)
 from fdloc_field.locator.bayes.prior import Prior
 
 
@@ -103,21 +110,11 @@ class StepwiseSearch:
         sizes = self._effects(members).values()
         return bool(min(sizes) >= self.prior.least_effect_share * max(sizes))
 
-    def _with_tentative(self, members: Members) -> tuple[Members, float] | None:
-        """The set with one more source, which displaces none and comes last, and what that gains.
-        None if the gain or the source's effect is too small."""
-        further = int(self.allowed_sources(members).argmax())
-        grown = (*self.sources(members), further, *self.faults(members))
-        gain = self.log_posterior(grown) - self.without_source_factor(members)
-        passes = gain >= self.prior.further_source_gain and self._is_balanced(grown)
-        return (grown, gain) if passes else None
-
     def best_set(self) -> tuple[Members, float]:
-        """The best single source, and further members while the larger set is the more probable;
-        and then perhaps a tentative source.
+        """The best single source, and further members while the larger set is the more probable.
 
         The source with the largest effect comes first, and the faults last. Also returns the log
-        posterior that the last further source gained, which is negative for a tentative one.
+        posterior that the last further source gained.
         """
         members = self._with_best(())
         source_gain = np.inf
@@ -129,14 +126,20 @@ class StepwiseSearch:
                 gain = self.log_posterior(grown) - self.without_source_factor(members)
             else:
                 gain = self.log_posterior(grown) - self.log_posterior(members)
-            if adds_source and gain < 0:
-                return self._with_tentative(members) or (members, source_gain)
             if gain < 0 or not self._is_balanced(grown):
                 break
             members = (*sorted(effect, key=lambda source: -effect[source]), *self.faults(grown))
             if adds_source:
                 source_gain = gain
         return members, source_gain
+
+    def further(self, members: Members, temperature: float) -> np.ndarray:
+        """(C,) the probability that each source is there besides this set. What they leave of 1 is
+        the probability that the set is complete."""
+        gain = self.allowed_sources(members) - self.without_source_factor(members)
+        least_effect = self.prior.least_effect_share * max(self._effects(members).values())
+        gain[effects_beside(self.whitened, members, self.prior) < least_effect] = -np.inf
+        return softmax(np.append(gain, 0) / temperature)[:-1]
 
     def marginal(self, members: Members, source: int, temperature: float) -> np.ndarray:
         """(C,) the probability of each source in the place of this one, the others being held.
