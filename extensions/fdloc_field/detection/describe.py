@@ -48,7 +48,7 @@ def describe(signals: Signals, x: np.ndarray, found: Component) -> list[Detectio
     """Each episode that rings down, and the other episodes together. ``x`` is channels x frames."""
     detections, others = [], []
     for episode in found.episodes:
-        rings_down = nature.rings_down(found.envelope, *episode, found.is_burst)
+        rings_down = nature.rings_down(found.envelope, *episode)
         pole = nature.fit_decay(found.envelope, *episode) if rings_down else None
         if pole and pole.damping >= SETTINGS.least_damping:  # a forcing may fade more slowly
             track = [Segment(signals, found.envelope, *episode)]

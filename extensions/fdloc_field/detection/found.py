@@ -8,8 +8,8 @@ import numpy as np
 from fdloc_field.detection.envelope import Envelope
 from fdloc_field.detection.nature import Pole
 from fdloc_field.detection.phasors import Phasors, measure
-from fdloc_field.detection.settings import SETTINGS, TINY
-from fdloc_field.signals import VOLTAGES, Signals
+from fdloc_field.detection.settings import SETTINGS
+from fdloc_field.signals import Signals
 
 FORCED, NATURAL, UNCLEAR = "forced", "natural", "unclear"
 
@@ -55,12 +55,6 @@ class Segment:
         whole = amplitude[self.first : self.last]
         return float(np.median(whole) / measured), float(whole.max() / measured)
 
-    def clarity(self) -> float:
-        """The voltages' power over their neighbours', between the best and the average channel."""
-        found = self.phasors.select(self.phasors.of(*VOLTAGES))
-        ratio = abs(found.values) ** 2 / (found.noise() ** 2 + TINY)
-        return float(np.sqrt(ratio.max() * ratio.mean())) if len(ratio) else 0.0
-
 
 @dataclass(frozen=True, eq=False)
 class Detection:
@@ -92,19 +86,24 @@ class Detection:
         is_steady = self.steadiness < SETTINGS.significance
         return NATURAL if self.pole else FORCED if is_steady else UNCLEAR
 
+    @property
+    def is_ambient(self) -> bool:
+        """Whether it is a mode that noise drives."""
+        return bool(self.pole and not self.is_burst)
+
     def repeats(self, other: "Detection") -> bool:
-        """Whether it is the other's glitch again, an ambient mode within the other's peak, or a
-        ring-down that cannot be told from the other oscillation."""
-        if self.pole and self.is_burst and (other.is_burst or not other.pole):
-            is_near = (
-                abs(self.main.frequency_hz / other.main.frequency_hz - 1) < SETTINGS.frequency_step
-            )
-            return (
-                is_near and other.main.first < self.main.last and self.main.first < other.main.last
-            )
-        if self.pole and other.pole and not (self.is_burst or other.is_burst):
-            return abs(self.pole.omega - other.pole.omega) < max(self.pole.decay, other.pole.decay)
-        return bool(self.glitch_hz and other.glitch_hz)
+        """Whether it is the other's glitch again, or a mode that cannot be told from the other: at
+        the same time, and within a bin or a mode's half-width of it. An event does not repeat an
+        ambient mode."""
+        if not self.pole:
+            return bool(self.glitch_hz and other.glitch_hz)
+        own, its = self.main, other.main
+        shared = min(own.last, its.last) - max(own.first, its.first)
+        if shared <= 0 or self.is_ambient != other.is_ambient:
+            return False
+        its_pole = other.pole or Pole(its.envelope.omega(its.first, its.last), 0.0)
+        width = max(self.pole.decay, its_pole.decay, 2 * np.pi / shared)
+        return abs(self.pole.omega - its_pole.omega) < width
 
     @cached_property
     def main(self) -> Segment:
@@ -115,12 +114,6 @@ class Detection:
         """The main segment, and its strongest harmonic below half the frame rate, if any."""
         unaliased = [s for s in self.harmonics if s.frequency_hz < s.signals.rate_hz / 2]
         return [self.main, *unaliased[:1]]
-
-    @cached_property
-    def clearest(self) -> Segment:
-        """The segment to locate from: the main one, or if that is faint, the clearer of the two."""
-        is_faint = self.main.clarity() < SETTINGS.envelope_snr
-        return max(self.main_and_harmonic(), key=Segment.clarity) if is_faint else self.main
 
     def episodes(self) -> list[tuple[int, int]]:
         """The first and last frame of each time that it was on."""

@@ -139,18 +139,6 @@ def trace(x: np.ndarray, peak: Peak, peaks: list[Peak], known: list[Component]) 
     return Component(peak, envelope, on, any(p.is_burst for p in near), steadiness)
 
 
-def _next_component(x: np.ndarray, peaks: list[Peak], known: list[Component]) -> Component | None:
-    """That of the highest peak. An unsteady burst may be a ring-down that hides a steady
-    oscillation, so the narrowest peak that it would explain is traced too."""
-    new = trace(x, peaks[0], peaks, known)
-    if not new or not new.is_burst or new.steadiness < SETTINGS.significance:
-        return new
-    left = set(unexplained(x, peaks[1:], new))
-    narrowest = max((peak for peak in peaks if peak not in left), key=lambda peak: peak.window)
-    other = trace(x, narrowest, peaks, known) if narrowest is not new.peak else None
-    return other if other and other.steadiness < SETTINGS.significance else new
-
-
 def _with_fundamental(x: np.ndarray, found: list[Component], new: Component) -> list[Component]:
     """The components and a new one. If it is steady, it takes over those that are its harmonics."""
     others = []
@@ -178,9 +166,7 @@ def group(x: np.ndarray, peaks: list[Peak], known: list[Component]) -> list[Comp
                 break
         else:
             traced += 1
-            new = _next_component(x, peaks, known + found)
-            peaks = (
-                [p for p in unexplained(x, peaks, new) if p is not new.peak] if new else peaks[1:]
-            )
+            new = trace(x, peaks[0], peaks, known + found)
+            peaks = unexplained(x, peaks[1:], new) if new else peaks[1:]
             found = _with_fundamental(x, found, new) if new else found
     return found

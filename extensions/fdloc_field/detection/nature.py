@@ -90,17 +90,12 @@ def chance_of_pause(envelope: Envelope, episodes: list[tuple[int, int]], pole: P
     return float(chance * len(power) / (last - first))
 
 
-def rings_down(envelope: Envelope, first: int, last: int, is_burst: bool) -> bool:
-    """Whether an episode leaps out of the quiet, and from its height only dies away. A burst of a
-    few cycles need not do so evenly."""
+def rings_down(envelope: Envelope, first: int, last: int) -> bool:
+    """Whether an episode leaps out of the quiet, and from its height only dies away."""
     amplitude = envelope.amplitude[first:last]
     outside = np.delete(envelope.amplitude, slice(first, last))
     if len(outside) and np.median(outside) > SETTINGS.on_share * amplitude.max():
         return False
-    cycles = (envelope.phase[last - 1] - envelope.phase[first]) / (2 * np.pi)
-    if is_burst and cycles < SETTINGS.transient_cycles:
-        early, late = np.array_split(amplitude, 2)
-        return bool(late.mean() < SETTINGS.ring_down_share * early.mean())
     rise, fall = np.split(amplitude, [amplitude.argmax()])
     if len(rise) >= min(envelope.span, SETTINGS.ring_down_share * len(fall)):
         return False

@@ -39,7 +39,11 @@ class Settings(Constants):
         2, "bins", "Distance of the nearest neighbour.", "The taper's main lobe ends at 1.5."
     )
     fewest_reference_bins: int = constant(
-        10, "bins", "Least reach of the neighbours.", "Fewer give too noisy a reference."
+        10,
+        "values",
+        "Least reach of the neighbours, in bins. Any other sample has as many values: the windows "
+        "of a beam, the bins of a block, the probes for a gap, and the repeats of a glitch.",
+        "Fewer give too noisy a reference.",
     )
     most_reference_bins: int = constant(
         32, "bins", "Greatest reach of the neighbours.", "More hardly lower the threshold."
@@ -62,7 +66,10 @@ class Settings(Constants):
         0.05, "of the peak's power", "Diagonal loading.", "A weaker rival needs no cancelling."
     )
     spans_in_window: int = constant(
-        8, "1", "The peak's window over the shortest smoothing.", "It times a start to a few %."
+        8,
+        "1",
+        "The peak's window over the shortest smoothing; also the record over its tapered ends.",
+        "It times a start to a few %.",
     )
     envelope_snr: float = constant(
         50.0, "1", "Power over the noise that smoothing aims at.", "It leaves 10% of jitter."
@@ -76,13 +83,16 @@ class Settings(Constants):
 
     # Sidebands and harmonics (equations 8 and 9).
     locked_share: float = constant(
-        0.8, "of the power", "What must repeat in step.", "It allows a drift of a third of a cycle."
+        0.8,
+        "of the power",
+        "What must repeat in step: of a harmonic, a constant frequency, or a glitch.",
+        "It allows a drift of a third of a cycle.",
     )
     highest_aliased_order: int = constant(
         7, "1", "Last harmonic sought above half the frame rate.", "A PMU's filter stops the rest."
     )
     most_components: int = constant(
-        24, "peaks", "How many are traced, highest first.", "It bounds the time."
+        24, "1", "How many peaks are traced, or a glitch's periods tried.", "It bounds the time."
     )
 
     # Forced or natural (equations 10 to 12).
@@ -101,9 +111,6 @@ class Settings(Constants):
     ring_down_share: float = constant(
         0.8, "1", "Most amplitude left from third to third.", "The whole then falls by half."
     )
-    transient_cycles: int = constant(
-        12, "cycles", "A sudden burst with fewer rings down.", "Several modes beat after a fault."
-    )
     glitch_frames: int = constant(
         3, "frames", "Longest glitch of a recorder.", "The grid rings for longer after a step."
     )
@@ -113,7 +120,10 @@ class Settings(Constants):
         0.8, "of the window", "Valid samples that a channel needs.", "Gaps distort a phasor."
     )
     clear_deviations: float = constant(
-        3.0, "s.d.", "Size at which a phasor stands out.", "Noise has it once in 8,000 times."
+        3.0,
+        "s.d.",
+        "Size at which a phasor or an impulse stands out.",
+        "Noise has it in 1 of 8,000.",
     )
 
 

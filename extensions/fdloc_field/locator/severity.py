@@ -35,6 +35,9 @@ class Thresholds(Constants):
     minor_share: float = constant(
         0.05, "1", "Least severity, over the greatest at that time.", "Less is a side effect."
     )
+    transient_cycles: float = constant(
+        12.0, "cycles", "An unsteady burst with fewer is a transient.", "A switching gives fewer."
+    )
 
     @classmethod
     def of(cls, changes: Mapping[str, float]) -> "Thresholds":
@@ -78,12 +81,20 @@ def _may_be_ambient(one: Oscillation) -> bool:
     return one.nature != FORCED and not one.burst
 
 
-def _yields_to(one: Oscillation, other: Oscillation, thresholds: Thresholds) -> bool:
-    """Whether another at the same time is far larger; or is forced, matters and is not far smaller,
-    while this one is not known to be forced. A forcing also stirs the modes."""
+def _persistence(one: Oscillation, thresholds: Thresholds) -> int:
+    """2 for a forced oscillation, 0 for a transient, and 1 for any other."""
+    if one.nature == FORCED:
+        return 2
+    cycles = (one.end_s - one.start_s) * one.frequency_hz
+    return 0 if one.burst and cycles < thresholds.transient_cycles else 1
+
+
+def _is_side_effect(one: Oscillation, other: Oscillation, thresholds: Thresholds) -> bool:
+    """Whether another at the same time is far larger; or matters, is more persistent and is not far
+    smaller. A forcing stirs the modes, and its start and its changes make transients."""
     if other.glitch or min(one.end_s, other.end_s) <= max(one.start_s, other.start_s):
         return False
-    if one.nature != FORCED and other.nature == FORCED:
+    if _persistence(one, thresholds) < _persistence(other, thresholds):
         return other.severity >= max(1, thresholds.minor_share * one.severity)
     return one.severity < thresholds.minor_share * other.severity
 
@@ -100,7 +111,9 @@ def in_order(
     ]
     judged = []
     for one in sized:
-        is_small = one.severity < 1 or any(_yields_to(one, other, thresholds) for other in sized)
+        is_small = one.severity < 1 or any(
+            _is_side_effect(one, other, thresholds) for other in sized
+        )
         one = replace(one, minor=is_small and not is_asked_for)
         judged.append(replace(one, action=wording.action(one)))
 

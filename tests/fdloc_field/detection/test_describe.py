@@ -64,6 +64,15 @@ def test_a_ring_down_is_a_mode(frequency_hz, damping):
     assert mode.damping_percent == pytest.approx(100 * damping, rel=0.15)
 
 
+def test_a_ring_down_is_listed_once():
+    rng = np.random.default_rng(500)
+    after = (T - 200).clip(0)
+    for frequency_hz, damping in rng.uniform([0.2, 0.01], [2, 0.04], (20, 2)):
+        decay = np.exp(-damping * 2 * np.pi * frequency_hz * after)
+        found = result(0.2 * decay * sine(frequency_hz, after))
+        assert [mode.damping_percent for mode in found.modes] == [pytest.approx(100 * damping, 0.1)]
+
+
 @pytest.mark.parametrize("wander", [0, 0.01, 0.03])
 def test_a_steady_amplitude_is_forced_however_the_frequency_wanders(wander):
     waves = (

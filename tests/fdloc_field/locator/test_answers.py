@@ -9,6 +9,7 @@ import pytest
 import fdloc
 from fdloc.cli import main
 from fdloc.files import ROOT
+from fdloc_bank import synthetic
 
 EVENTS = ROOT / "tests" / "inputs" / "events"
 
@@ -105,3 +106,19 @@ def test_both_iberian_events_in_clock_time(shared):
     assert (first.frequency_hz, second.frequency_hz) == pytest.approx((0.131, 0.218), abs=0.005)
     assert "2025-04-28T12:03" < first.start_time < "2025-04-28T12:04"
     assert "2025-04-28T12:18:30" < second.start_time < "2025-04-28T12:19:30"
+
+
+@pytest.mark.parametrize("seed", range(500, 505))
+@pytest.mark.parametrize("is_alone", [True, False])
+def test_a_transient_matters_only_if_nothing_more_lasting_does(seed, is_alone):
+    """Nine cycles at 2 Hz, larger than an oscillation whose amplitude keeps changing."""
+    time_s = np.arange(3600) / 30
+    rise_and_fall = np.sin(np.pi * np.clip((time_s - 70) / 4.5, 0, 1)) ** 2
+    wave = 0.05 * rise_and_fall * np.sin(2 * np.pi * 2 * time_s)
+    if not is_alone:
+        amplitude = 0.015 * (time_s > 40) * (1 + 0.6 * np.sin(2 * np.pi * time_s / 13))
+        wave += amplitude * np.sin(2 * np.pi * 0.7 * time_s)
+    result = fdloc.locate(synthetic.recording(wave, 30.0, np.random.default_rng(seed)))
+    assert [round(one.frequency_hz, 1) for one in result.main] == [2.0 if is_alone else 0.7]
+    assert result.main[0].nature == "unclear"
+    assert 2.0 in [round(one.frequency_hz, 1) for one in result.oscillations]
