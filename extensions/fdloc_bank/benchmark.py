@@ -31,6 +31,7 @@ from fdloc.paper.experiment import Errors, Experiment
 from fdloc.paper.tls import tls, tls_by_svd
 from fdloc.structured import by_structure
 from fdloc_bank.several import Draw, Setting
+from fdloc_bank.synthetic import ambient_mode
 from fdloc_field.locator import locate
 from fdloc_field.locator.bayes.model import NO_CHANNELS, build_model
 from fdloc_field.locator.bayes.prior import Prior
@@ -188,9 +189,7 @@ def ambient(hours: float, channels: int, seed: int) -> np.ndarray:
     for frequency_hz, damping in zip(
         rng.uniform(0.25, 1.6, 6), rng.uniform(0.02, 0.08, 6), strict=True
     ):
-        pole = np.exp(2 * np.pi * frequency_hz * (-damping + 1j) / RATE_HZ)
-        mode = lfilter([1], np.poly([pole, pole.conjugate()]).real, rng.normal(size=frames))
-        waveforms.append(1e-3 * mode / mode.std())
+        waveforms.append(1e-3 * ambient_mode(frequency_hz, damping, frames, RATE_HZ, rng))
     shapes = np.vstack([np.ones(channels), rng.normal(size=(6, channels))])
     result = np.empty((frames, channels), order="F")
     for column, shape in zip(result.T, shapes.T, strict=True):

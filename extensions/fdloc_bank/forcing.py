@@ -19,9 +19,11 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def coloured_noise(rng: np.random.Generator, shape: tuple[int, ...], memory_s: float) -> np.ndarray:
+def coloured_noise(
+    rng: np.random.Generator, shape: tuple[int, ...], memory_s: float, rate_hz: float = RATE_HZ
+) -> np.ndarray:
     """Gaussian noise of unit variance with this correlation time, along the first axis."""
-    pole = np.exp(-1 / (memory_s * RATE_HZ))
+    pole = np.exp(-1 / (memory_s * rate_hz))
     return lfilter([np.sqrt(1 - pole**2)], [1, -pole], rng.normal(size=shape), axis=0)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from fdloc_bank.forcing import log_uniform
+from fdloc_bank.forcing import coloured_noise, log_uniform
 from fdloc_field.recording import Recording
 
 SHAPE = (1.0, 0.5, -0.4, -1.0)  # of an oscillation over the buses A to D
@@ -12,18 +12,10 @@ METER_NOISE_HZ = 3e-4
 DRIFT_HZ, DRIFT_S = 0.01, 50.0  # the s.d. of the frequency that all buses share, and its memory
 
 
-def _red_noise(rng: np.random.Generator, frames: int, memory_frames: float) -> np.ndarray:
-    """Gaussian noise of unit variance with this correlation time."""
-    pole = np.exp(-1 / memory_frames)
-    return lfilter([np.sqrt(1 - pole**2)], [1, -pole], rng.normal(size=frames), zi=[rng.normal()])[
-        0
-    ]
-
-
 def recording(wave_hz: np.ndarray, rate_hz: float, rng: np.random.Generator) -> Recording:
     """Four bus frequencies: a wave in `SHAPE`, a common drift, and each meter's noise."""
     frames = len(wave_hz)
-    drift = DRIFT_HZ * _red_noise(rng, frames, DRIFT_S * rate_hz)
+    drift = DRIFT_HZ * coloured_noise(rng, (frames,), DRIFT_S, rate_hz)
     values = np.outer(wave_hz, SHAPE) + drift[:, None] + rng.normal(0, METER_NOISE_HZ, (frames, 4))
     time_s = pd.Index(np.arange(frames) / rate_hz, name="time_s")
     return Recording(pd.DataFrame(values, time_s, list("ABCD")), rate_hz)
@@ -42,7 +34,7 @@ def wandering(
     frequency_hz: float, wander: float, frames: int, rate_hz: float, rng: np.random.Generator
 ) -> np.ndarray:
     """A unit sinusoid whose frequency has this relative s.d., and a memory of five cycles."""
-    speed = 1 + wander * _red_noise(rng, frames, 5 * rate_hz / frequency_hz)
+    speed = 1 + wander * coloured_noise(rng, (frames,), 5 / frequency_hz, rate_hz)
     return np.sin(2 * np.pi * (np.cumsum(speed) * frequency_hz / rate_hz + rng.random()))
 
 
