@@ -107,7 +107,10 @@ def energy_flow_uncredited(folder: Path) -> pd.DataFrame:
     for case, truth in _cases(folder):
         analysis = Analysis(read_recording(folder / f"Case{case}"), grid)
         assert analysis.grid is not None
-        scores = rivals.energy_flow(analysis.detections[0].main, analysis.grid, credit=False)
+        leading_hz = analysis.result("energy_flow").oscillations[0].frequency_hz
+        segments = (one.main for one in analysis.detections)
+        leading = min(segments, key=lambda segment: abs(segment.frequency_hz - leading_hz))
+        scores = rivals.energy_flow(leading, analysis.grid, credit=False)
         rows.append({"case": case, "first": scores.idxmax(), "right": scores.idxmax() in truth})
     return pd.DataFrame(rows)
 

@@ -19,6 +19,7 @@ from fdloc_bank.system import load_system
 from fdloc_field import detection
 from fdloc_field.locator import METHODS, OURS, Analysis
 from fdloc_field.locator.bayes.prior import Prior
+from fdloc_field.locator.result import Oscillation, Result
 
 Row = dict[str, Any]
 FREQUENCY_TOLERANCE = 0.05  # relative
@@ -35,6 +36,8 @@ ABLATIONS = {
     "without further passes": Prior(most_passes=1),
 }
 ABLATED = {"30% of buses": list(ABLATIONS), "clock 1 s off": ["without PMU faults"]}
+#: The fit that always names its best guess at a further source.
+ALWAYS_GUESS = Prior(tentative_probability=1e-12)
 WRONG_NETWORK = {
     "ieee39": "npcc140",
     "npcc140": "wecc179",
@@ -130,22 +133,41 @@ def _nonlinear(grid: str, kind: str, seed: int) -> list[Row]:
     return [row | {"difference": np.linalg.norm(linear - full) / np.linalg.norm(full)}]
 
 
+def _own_oscillation(result: Result, event: Event) -> Oscillation | None:
+    """The first oscillation at the event's frequency."""
+    return next((one for one in result.oscillations if is_near(one.frequency_hz, event)), None)
+
+
+def _whole_answer(event: Event, condition: str) -> Row:
+    """Whom we name, with tentative sources and without; and if we always guessed at one more."""
+    case = given(event, condition)
+    analysis = Analysis(case.recording, case.grid)
+    truth = {source.bus for source in event.sources}
+    own = _own_oscillation(analysis.result(), event)
+    guessed = _own_oscillation(analysis.result(prior=ALWAYS_GUESS), event)
+    named = {source.bus for source in own.sources} if own else set()
+    tentative = {source.bus for source in own.sources if source.tentative} if own else set()
+    return {
+        "sources": len(truth),
+        "all_named": truth <= named,
+        "exact": truth == named,
+        "exact_without_tentative": truth == named - tentative,
+        "all_named_at_best": bool(guessed and truth <= {one.bus for one in guessed.sources}),
+        "count": len(named),
+        "tentative": bool(tentative),
+        "tentative_true": bool(tentative & truth),
+        "confident": bool(own and own.confident),
+        "hidden_share": own and own.hidden_share,
+    }
+
+
 def _one_or_two(grid: str, seed: int) -> list[Row]:
     system = load_system(grid)
-    rows = []
-    for event in (coherent_pair(system, seed), make_event(system, DEVICES[seed % 3], seed)):
-        truth = {source.bus for source in event.sources}
-        for condition in COMPARED[:2]:
-            case = given(event, condition)
-            found = Analysis(case.recording, case.grid).result().oscillations
-            own = next((one for one in found if is_near(one.frequency_hz, event)), None)
-            named = {source.bus for source in own.sources} if own else set()
-            row: Row = {"grid": grid, "seed": seed, "pmus": condition, "sources": len(truth)}
-            row |= {"all_named": truth <= named, "exact": truth == named, "count": len(named)}
-            row["tentative"] = bool(own and any(source.tentative for source in own.sources))
-            row["confident"] = bool(own and own.confident)
-            rows.append(row | {"hidden_share": own and own.hidden_share})
-    return rows
+    events = (coherent_pair(system, seed), make_event(system, DEVICES[seed % 3], seed))
+    return [
+        {"grid": grid, "seed": seed, "pmus": condition} | _whole_answer(event, condition)
+        for event, condition in product(events, COMPARED[:2])
+    ]
 
 
 def in_parallel(
