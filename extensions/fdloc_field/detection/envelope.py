@@ -94,18 +94,17 @@ def episodes(envelope: Envelope, peak: Peak, loudest: slice) -> list[tuple[int, 
 
 
 def steady_parts(envelope: Envelope, first: int, last: int) -> list[tuple[int, int]]:
-    """An episode, cut wherever its mean frequency steps, by binary segmentation."""
+    """An episode, cut wherever its mean frequency steps, by binary segmentation. Both parts must
+    be long enough to resolve the step, which takes one cycle of the difference."""
     phase = envelope.phase
     period = 2 * np.pi / abs(envelope.omega(first, last))
-    shortest = int(max(period / SETTINGS.frequency_step, 2 * envelope.span))
-    cuts = np.arange(first + shortest, last - shortest)
-    if not len(cuts):
-        return [(first, last)]
+    cuts = np.arange(first + 2 * envelope.span, last - 2 * envelope.span)
     before = (phase[cuts] - phase[first]) / (cuts - first)
     after = (phase[last - 1] - phase[cuts]) / (last - 1 - cuts)
     step = abs(after - before) * period / (2 * np.pi)
-    best = np.argmax(step * np.sqrt((cuts - first) * (last - cuts)))
-    if step[best] < SETTINGS.frequency_step:
+    is_resolved = step * np.minimum(cuts - first, last - cuts) >= period
+    can_cut = is_resolved & (step >= SETTINGS.frequency_step)
+    if not can_cut.any():
         return [(first, last)]
-    cut = int(cuts[best])
+    cut = int(cuts[np.argmax(can_cut * step * np.sqrt((cuts - first) * (last - cuts)))])
     return steady_parts(envelope, first, cut) + steady_parts(envelope, cut, last)

@@ -82,6 +82,16 @@ def test_a_steady_amplitude_is_forced_however_the_frequency_wanders(wander):
     assert [[one.nature for one in result(0.01 * wave).main] for wave in waves] == [["forced"]] * 5
 
 
+@pytest.mark.parametrize("step", [0.08, 0.15])
+def test_a_large_step_of_the_frequency_is_resolved_in_twenty_cycles(step):
+    time_s = T[:600]
+    cycles = np.cumsum(np.where(time_s < 30, 0.7, 0.7 * (1 + step))) / 10
+    (found,) = result(0.02 * np.sin(2 * np.pi * cycles)).oscillations
+    frequencies_hz = [segment["frequency_hz"] for segment in found.track]
+    assert frequencies_hz == pytest.approx([0.7, 0.7 * (1 + step)], rel=0.01)
+    assert found.track[0]["end_s"] == pytest.approx(30, abs=2)
+
+
 def test_a_forcing_that_fades_or_pauses_is_no_mode():
     for wave in (np.exp(-T / 300) * sine(2.0), (abs(T - 300) > 100) * sine(0.5)):
         found = result(0.02 * wave)
