@@ -94,12 +94,17 @@ _CONSTANTS = {
 
 
 class Prior(prior.Prior):
-    """Today's constants, which can be set and read by their former names too."""
+    """Today's constants, which can be set and read by their former names too.
+
+    A source's prior size has no limit by its effect here, as it had none in the release. The
+    released notebook 09 rebuilds that size, and asserts that the package agrees.
+    """
 
     def __init__(self, **constants: Any) -> None:
         for former, current in _CONSTANTS.items():
             if former in constants:
                 constants[current] = constants.pop(former)
+        constants.setdefault("source_effect_sd", np.inf)
         super().__init__(**constants)
 
     def __getattr__(self, name: str) -> Any:

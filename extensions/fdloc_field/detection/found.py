@@ -115,6 +115,11 @@ class Detection:
         unaliased = [s for s in self.harmonics if s.frequency_hz < s.signals.rate_hz / 2]
         return [self.main, *unaliased[:1]]
 
+    @property
+    def clearest(self) -> Segment:
+        """The clearer of `main_and_harmonic`. Notebooks of earlier releases use it."""
+        return max(self.main_and_harmonic(), key=lambda segment: segment.phasors.clarity())
+
     def episodes(self) -> list[tuple[int, int]]:
         """The first and last frame of each time that it was on."""
         edges = {s.first for s in self.track} ^ {s.last for s in self.track}

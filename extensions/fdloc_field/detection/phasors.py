@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fdloc_field.detection.settings import SETTINGS, TINY
-from fdloc_field.signals import Signals, centred
+from fdloc_field.signals import VOLTAGES, Signals, centred
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,11 @@ class Phasors:
     def noise(self) -> np.ndarray:
         """The standard deviation of each value, from the median power of its neighbours."""
         return np.sqrt(np.median(abs(self.neighbours) ** 2, axis=1) / np.log(2))
+
+    def clarity(self) -> float:
+        """The voltages' power over their noise: the geometric mean of the best and the average."""
+        ratio = (abs(self.values) ** 2 / (self.noise() ** 2 + TINY))[self.of(*VOLTAGES)]
+        return float(np.sqrt(ratio.max() * ratio.mean())) if len(ratio) else 0.0
 
     def is_clear(self) -> np.ndarray:
         """Which values are clear of their noise."""

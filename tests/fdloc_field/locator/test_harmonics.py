@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fdloc_field.detection.phasors import Phasors
-from fdloc_field.locator.bayes.harmonics import clarity, clear_harmonics, pooled
+from fdloc_field.locator.bayes.harmonics import clear_harmonics, pooled
 from fdloc_field.locator.bayes.prior import Prior
 
 PRIOR = Prior()
@@ -20,7 +20,7 @@ def phasors(*power_ratios):
 
 
 def test_clarity_lies_between_the_best_channel_and_the_average():
-    assert clarity(phasors(100, 0, 0, 0), PRIOR) == pytest.approx(50)
+    assert phasors(100, 0, 0, 0).clarity() == pytest.approx(50)
 
 
 @pytest.mark.parametrize(

@@ -9,22 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from fdloc_field.detection.phasors import Phasors
-from fdloc_field.detection.settings import TINY
 from fdloc_field.locator.bayes.prior import Prior
-from fdloc_field.signals import VOLTAGES
-
-
-def clarity(phasors: Phasors, prior: Prior) -> float:
-    """The voltages' power over their neighbours': the geometric mean of the best channel's ratio
-    and the average ratio."""
-    voltages = phasors.select(phasors.of(*VOLTAGES))
-    ratio = abs(voltages.values) ** 2 / (voltages.noise() ** 2 + TINY)
-    return float(np.sqrt(ratio.max() * ratio.mean())) if len(ratio) else 0.0
 
 
 def clear_harmonics(measured: Sequence[Phasors], prior: Prior) -> list[Phasors]:
     """Of a fundamental and its harmonics, those clear enough to fit; or else the clearest."""
-    clarities = [clarity(phasors, prior) for phasors in measured]
+    clarities = [phasors.clarity() for phasors in measured]
     least = min(prior.least_clarity, max(clarities))
     return [phasors for phasors, own in zip(measured, clarities, strict=True) if own >= least]
 
