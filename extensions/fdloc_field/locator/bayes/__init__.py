@@ -33,8 +33,14 @@ def _fit(phasors: Phasors, grid: Grid, nominal_hz: float, prior: Prior) -> Fit:
 def locate(
     phasors: Phasors, grid: Grid, nominal_hz: float, prior: Prior, harmonics: Sequence[Phasors] = ()
 ) -> Verdict:
-    """The sources of one oscillation, from its phasors and those of its clear ``harmonics``."""
-    fit, *others = (_fit(each, grid, nominal_hz, prior) for each in (phasors, *harmonics))
+    """The sources of one oscillation, from its phasors and those of its clear ``harmonics``.
+
+    Those help to place a single source only. With several, it is not known which of them a harmonic
+    comes from.
+    """
+    fit = _fit(phasors, grid, nominal_hz, prior)
+    has_one_source = len(fit.passes[-1].search.sources(fit.passes[-1].members)) == 1
+    others = [_fit(each, grid, nominal_hz, prior) for each in harmonics if has_one_source]
     return replace(conclude(fit, prior, others), notes=_assumptions(fit, phasors, prior))
 
 

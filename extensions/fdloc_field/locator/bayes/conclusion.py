@@ -182,15 +182,14 @@ def conclude(fit: Fit, prior: Prior, harmonics: Sequence[Fit] = ()) -> Verdict:
     """The verdict of the fit: the best set's sources, and a tentative one if some bus may well hold
     a further source. A bus's score is its largest probability in any source's place.
 
-    The fits of ``harmonics`` help to place a single source. With several, it is not known which of
-    them a harmonic comes from.
+    The fits of ``harmonics`` are pooled with that of the first source.
     """
     problem = fit.problem
     last = fit.passes[-1]
     of_sources = _of_each_source(fit, prior)
-    if harmonics and len(of_sources) == 1:
+    if harmonics:
         others = [_of_each_source(harmonic, prior)[0] for harmonic in harmonics]
-        of_sources = [pooled(of_sources[0], others, problem.sources.chance, prior)]
+        of_sources[0] = pooled(of_sources[0], others, problem.sources.chance, prior)
     named = [_named(problem, probability, prior) for probability in of_sources]
     further = last.search.further(last.members, _temperature(problem, last, prior))
     if _by_node(problem, further).max() >= prior.tentative_probability:

@@ -363,7 +363,8 @@ class Prior(Constants):
         2.0,
         "share of the whitened data",
         "Limit on a source's prior size, by what it would do to the data.",
-        "A far wider prior would punish a load, which has two inputs, against a plant with one.",
+        "A far wider prior would punish a load, which has two inputs, against a plant with one. "
+        "It was chosen among values from 0.5 to 3, on development events and the contest's cases.",
     )
     least_strength: float = constant(
         0.03,
@@ -431,7 +432,8 @@ class Prior(Constants):
         0.1,
         "probability",
         "What a bus needs to be named as a further source, if the best set does without it.",
-        "One chance in ten is worth a look. Notebook 10 counts how often such a source is true.",
+        "It is a trade, chosen among four values on development events. A lower one names more "
+        "true second sources, and many more false ones. Notebook 10 counts both.",
     )
     hidden_places_share: float = constant(
         0.9,
