@@ -25,6 +25,7 @@ CASES = {
     "wecc179": "wecc/wecc_full.xlsx",
     "kundur": "kundur/kundur_full.xlsx",
     "nordic44": "nordic44/N44_BC.raw",
+    "ei528": "ei/EI_33.xlsx",  # a reduced model of the Eastern Interconnection
 }
 TURBINE_HZ = np.geomspace(1e-4, 10, 41)
 DIRECTIONS = "this study needs ANDES. Run `make studies`, or `pip install andes`."
@@ -63,6 +64,10 @@ def initialised(name: str) -> Any:
             # ANDES lacks this grid's stabilisers, without which one mode grows. This much machine
             # damping stands in for them, and gives every mode the usual planning minimum of 5%.
             model.GENROU.D.v = [4.0] * model.GENROU.n
+        if name == "ei528":
+            # One turbine gives part of its power to a second generator that the file lacks, so it
+            # has no steady state. Its other shares already add up to one.
+            model.IEEEG1.K6.v = [0.0] * model.IEEEG1.n
         model.setup()
         model.Toggle.u.v[:] = 0
         model.TGOV1.VMIN.v[:] = 0  # some governors of the 14-bus case rest on this limit

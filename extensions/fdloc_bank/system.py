@@ -220,7 +220,8 @@ def load_system(name: str) -> System:
 
     rows = {}  # the equation that each input is added to
     for (kind, bus), (device, at) in input_devices(model).items():
-        variable = {"governor": "paux", "exciter": "vref", "load": "a"}[kind]
+        reference = "vref" if hasattr(device, "vref") else "vi"  # an EXAC4 has only its error
+        variable = {"governor": "paux", "exciter": reference, "load": "a"}[kind]
         rows[kind, bus] = getattr(device, variable).a[at]
         if kind == "load":
             rows["reactive load", bus] = device.v.a[at]
