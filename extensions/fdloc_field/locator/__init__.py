@@ -5,9 +5,9 @@ inputs                      checks the recording and the grid, and ties them tog
 placement, operating_point  ... each channel's place in the grid, and the day's steady angles
 methods                     one record for each method. To add a method, add it there.
 bayes/, ladder              our Bayesian fit, and the two simpler steps that lead to it
-rivals                      the paper's two methods, and two published ones
+rivals, admittance          the paper's two methods, and three published ones
 flows/                      the energy on measured lines, which needs no network
-branches                    a branch's linearised flows, which the fit and a rival share
+branches                    a branch's linearised flows, which the fit and the rivals share
 verdict, answer, severity   what a method concludes; the oscillation's size; whether it matters
 result, wording             what the user gets, as data and in words
 """

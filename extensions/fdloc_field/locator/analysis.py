@@ -95,9 +95,10 @@ class Analysis:
             return Verdict()
         return method.locate(Observation(self.inputs, detection, lines, prior))
 
-    def result(self, method: str | None = None, prior: Prior | None = None) -> Result:
-        """The answer of one of `methods.METHODS`, if need be with other constants."""
-        chosen = methods.choose(method, self.inputs)
+    def result(self, method: str | Method | None = None, prior: Prior | None = None) -> Result:
+        """The answer of a method or of its name in `methods.METHODS`, if need be with other
+        constants."""
+        chosen = method if isinstance(method, Method) else methods.choose(method, self.inputs)
         clock = self.recording.wall_clock
         is_large = self.grid is not None and len(self.grid.nodes) > THREADED_ABOVE_NODES
         with _thread_pools().limit(limits=None if is_large else 1):

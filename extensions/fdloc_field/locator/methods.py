@@ -12,8 +12,8 @@ import pandas as pd
 
 from fdloc.errors import InputError, require_choice
 from fdloc.grid import Grid
-from fdloc_field.detection import Detection
-from fdloc_field.locator import bayes, ladder, rivals
+from fdloc_field.detection import Detection, Segment
+from fdloc_field.locator import admittance, bayes, ladder, rivals
 from fdloc_field.locator.bayes.harmonics import clear_harmonics
 from fdloc_field.locator.bayes.prior import Prior
 from fdloc_field.locator.flows.upstream import from_flows
@@ -39,6 +39,19 @@ class Observation:
         """The network, for a method that needs one."""
         assert self.inputs.grid is not None, "this method's record should say Needs.NETWORK"
         return self.inputs.grid
+
+    def clear_segments(self) -> list[Segment]:
+        """Of the fundamental and its strongest harmonic, those that are clear of the noise."""
+        segments = self.detection.main_and_harmonic()
+        clear = clear_harmonics([segment.phasors for segment in segments], self.prior)
+        return [segment for segment in segments if segment.phasors in clear]
+
+    def pooled(self, score: Callable[[Segment], pd.Series]) -> pd.Series:
+        """A method's scores by bus, as the mean over the `clear_segments` of their shares of the
+        largest. This gives a method that only ranks buses the same evidence as our fit gets."""
+        scores = [score(segment) for segment in self.clear_segments()]
+        shares = [each / (abs(each).max() or 1) for each in scores]
+        return pd.concat(shares, axis=1).fillna(0).mean(axis=1)
 
 
 class Needs(Enum):
@@ -122,9 +135,13 @@ def buses_near_flows(grid: Grid, inputs: Inputs, detections: list[Detection]) ->
     return set(rivals.energy_flow(detections[0].main, grid).index)
 
 
+def measured_plants(grid: Grid, inputs: Inputs, detections: list[Detection]) -> set[str]:
+    """For the admittance test, which can only name a machine whose voltage and flows are known."""
+    return admittance.measured_buses(inputs.signals.channels, grid)
+
+
 def _bayesian_fit(seen: Observation) -> Verdict:
-    measured = [segment.phasors for segment in seen.detection.main_and_harmonic()]
-    leading, *others = clear_harmonics(measured, seen.prior)
+    leading, *others = (segment.phasors for segment in seen.clear_segments())
     return bayes.locate(leading, seen.grid, seen.inputs.nominal_hz, seen.prior, others)
 
 
@@ -152,17 +169,24 @@ def _tls(seen: Observation) -> Verdict:
 
 
 def _rotor_energy(seen: Observation) -> Verdict:
-    return from_scores(ladder.rotor_energy(seen.detection.main, seen.grid))
+    return from_scores(seen.pooled(lambda segment: ladder.rotor_energy(segment, seen.grid)))
 
 
 def _response_match(seen: Observation) -> Verdict:
-    return from_scores(ladder.response_match(seen.detection.main, seen.grid))
+    return from_scores(seen.pooled(lambda segment: ladder.response_match(segment, seen.grid)))
 
 
 def _energy_flow(seen: Observation) -> Verdict:
     if seen.inputs.grid:
-        return from_scores(rivals.energy_flow(seen.detection.main, seen.grid))
+        return from_scores(seen.pooled(lambda segment: rivals.energy_flow(segment, seen.grid)))
     return from_flows(seen.lines) if len(seen.lines) else Verdict()
+
+
+def _generator_admittance(seen: Observation) -> Verdict:
+    nominal_hz = seen.inputs.nominal_hz
+    return from_scores(
+        seen.pooled(lambda segment: admittance.injections(segment, seen.grid, nominal_hz))
+    )
 
 
 def _robust_pca(seen: Observation) -> Verdict:
@@ -184,6 +208,13 @@ _TABLE = [
     Method("rotor_energy", "Rotor energy", _rotor_energy, Needs.NETWORK, machine_buses),
     Method("response_match", "Response match", _response_match, Needs.NETWORK, every_bus),
     Method("energy_flow", "Energy flow", _energy_flow, Needs.NETWORK_OR_CURRENTS, buses_near_flows),
+    Method(
+        "generator_admittance",
+        "Generator admittance",
+        _generator_admittance,
+        Needs.NETWORK,
+        measured_plants,
+    ),
     Method("rpca", "Robust PCA", _robust_pca, Needs.NOTHING, pmu_buses),
 ]
 #: The methods by name, in the order in which tables and figures show them.

@@ -4,6 +4,7 @@ A *plant* is all the machines of one node in parallel. Everything is in pu on th
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -93,22 +94,23 @@ def regulator_gains(
     return gain, np.where(is_unknown, prior.regulator_gain_sd, stated_sd)
 
 
-def plants_at(grid: Grid, s: complex, nominal_hz: float, prior: Prior) -> Plants:
-    """The grid's plants at the complex frequency ``s``, in rad/s."""
+def plants_at(grid: Grid, s: Any, nominal_hz: float, prior: Prior) -> Plants:
+    """The grid's plants at the complex frequency ``s``, in rad/s. If ``s`` is a column of F
+    frequencies, whatever depends on it has the shape (F, K)."""
     machines = completed_machines(grid, prior)
     nodes, plant_of = np.unique(machines["node"].to_numpy(int), return_inverse=True)
 
     def total(values: np.ndarray) -> np.ndarray:
         """The sum over each plant's machines."""
-        sums = np.zeros(len(nodes), np.result_type(values, float))
-        np.add.at(sums, plant_of, values)
+        sums = np.zeros((*values.shape[:-1], len(nodes)), np.result_type(values, float))
+        np.add.at(sums.T, plant_of, values.T)
         return sums
 
     # Machines in parallel add their currents, so each one's voltage counts by its admittance.
     machine_xd = operational_reactance(machines, "d", s, prior)
     xd = 1 / total(1 / machine_xd)
     xq = 1 / total(1 / operational_reactance(machines, "q", s, prior))
-    field = xd[plant_of] / machine_xd / (1 + machines["td0_s"].to_numpy(float) * s)
+    field = xd[..., plant_of] / machine_xd / (1 + machines["td0_s"].to_numpy(float) * s)
     gain, gain_sd = regulator_gains(machines, s, prior)
 
     rating = total(machines["rating"].to_numpy(float))
