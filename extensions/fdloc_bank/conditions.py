@@ -19,6 +19,7 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "all buses": {},
     "30% of buses": {"coverage": 0.3},
     "30%, with currents": {"coverage": 0.3, "channels": "currents"},
+    "all plants, with currents": {"at": "machines", "channels": "currents"},
     "30%, unknown delays": {"coverage": 0.3, "delay_ms": 40},
     "30%, frequency only": {"coverage": 0.3, "channels": "frequency"},
 }

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -98,12 +98,14 @@ class Event:
         coverage: float = 1.0,
         channels: str = "voltages",
         delay_ms: float = 0.0,
-        at: Sequence[int] | None = None,
+        at: Sequence[int] | Literal["machines"] | None = None,
     ) -> Recording:
         """What PMUs at a random share of the buses see, or those ``at`` these positions in the
-        grid's buses. Half lag by ``delay_ms``, untold."""
+        grid's buses, or at all its machines. Half lag by ``delay_ms``, untold."""
         rng = generator(self.system.name, self.kind, self.seed, "PMUs")
         grid = self.system.grid
+        if isinstance(at, str):
+            at = np.unique(grid.machines["node"]).tolist()
         placement = pmus.draw_placement(grid, coverage, delay_ms, at, rng)
         recording = pmus.record(grid, self.outputs, placement, channels, self.noise, rng)
         return replace(recording, name=f"{self.kind} {self.seed}")

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import dijkstra
+from scipy.stats import binomtest
 
+from fdloc.errors import InputError
 from fdloc.grid import Grid
 from fdloc.intervals import rate
 from fdloc_field.detection import FORCED
@@ -26,18 +28,36 @@ def judged(result: Result) -> list[Oscillation]:
     ]
 
 
+def best_guess(oscillations: list[Oscillation], count: int) -> set[str]:
+    """The answer of a method that is told the number of sources: the first source of each
+    oscillation, then the other sources, and then the next buses of the first ranking."""
+    firsts = [source for one in oscillations for source in one.sources[:1]]
+    others = [source for one in oscillations for source in one.sources[1:]]
+    ranked = [candidate for one in oscillations[:1] for candidate in one.ranking]
+    return set(list(dict.fromkeys(each.bus for each in (*firsts, *others, *ranked)))[:count])
+
+
+def tied_for_first(oscillation: Oscillation) -> set[str]:
+    """The buses that share the highest score. The answer names only the first of them."""
+    ranking = oscillation.ranking
+    return {candidate.bus for candidate in ranking if candidate.score == ranking[0].score}
+
+
 def judge(result: Result, truth: set[str]) -> dict[str, Any]:
     """One result against the true buses. Finding no oscillation counts as wrong.
 
-    ``right``: a true bus is first for the strongest oscillation. ``exact``: the named sources, of
-    all `judged` ones, are the true ones. ``confident`` and ``confident_right`` are 0 or 1, for
-    the strongest oscillation, which is right only if every source that it names is.
+    ``exact``: the named sources of all `judged` oscillations, tentative ones included, are the true
+    ones. ``exact_if_told``: the `best_guess` is. ``right``: a true bus is first for the strongest
+    oscillation; ``right_or_tied`` also counts one that is `tied_for_first`. ``confident`` and
+    ``confident_right`` are 0 or 1, for the strongest oscillation, which is right if every source
+    that it names is true. It may still have missed one.
     """
     found = judged(result)
     first = found[0] if found else None
     lead = first.sources[0] if first and first.sources else None
     named = {source.bus for oscillation in found for source in oscillation.sources}
     is_sure = bool(first and first.confident)
+    is_right = bool(lead and lead.bus in truth and not lead.beyond)
     return {
         "method": result.method,
         "truth": " ".join(sorted(truth)),
@@ -47,9 +67,11 @@ def judge(result: Result, truth: set[str]) -> dict[str, Any]:
         "found_kind": lead.kind if lead else None,
         "matters": bool(result.main),
         "nature": first.nature if first else "",
-        "right": bool(lead and lead.bus in truth and not lead.beyond),
+        "right": is_right,
+        "right_or_tied": is_right or bool(first and lead and truth & tied_for_first(first)),
         "in_group": bool(lead and truth & set(lead.group)),
         "exact": named == truth,
+        "exact_if_told": best_guess(found, len(truth)) == truth,
         "confident": int(is_sure),
         "confident_right": int(bool(first and is_sure and {s.bus for s in first.sources} <= truth)),
     }
@@ -93,16 +115,32 @@ def _from_and_to(flow: Flow) -> tuple[str, str]:
     return (flow.bus, str(flow.to_bus)) if flow.energy > 0 else (str(flow.to_bus), flow.bus)
 
 
-def nameable(method: str, analysis: Analysis) -> set[str]:
+def nameable(method: str | methods.Method, analysis: Analysis) -> set[str]:
     """The buses that a method could name at all, with these PMUs."""
     assert analysis.grid is not None
-    return methods.METHODS[method].can_name(analysis.grid, analysis.inputs, analysis.detections)
+    record = methods.METHODS[method] if isinstance(method, str) else method
+    return record.can_name(analysis.grid, analysis.inputs, analysis.detections)
 
 
 def rates(table: pd.DataFrame, by: list[str], column: str = "right") -> pd.DataFrame:
     """The rate of a column in each group, with methods under their labels."""
     groups = table.assign(method=table["method"].map(methods.label)).groupby(by, sort=False)
     return pd.DataFrame(dict(zip(by, names, strict=True)) | rate(g[column]) for names, g in groups)
+
+
+def paired(ours: pd.Series, other: pd.Series) -> dict[str, float]:
+    """Two methods' outcomes on the same events, which the index names: the number of events that
+    only one of them gets right, and the two-sided p-value of McNemar's exact test.
+
+    If both were equally good, each such event would go to either with a chance of one half.
+    """
+    if not (ours.index.is_unique and ours.index.sort_values().equals(other.index.sort_values())):
+        raise InputError("A paired test needs each event once for each method. Select such rows.")
+    only_ours = int((ours & ~other).sum())
+    only_other = int((other & ~ours).sum())
+    differing = only_ours + only_other
+    p_value = binomtest(only_ours, differing).pvalue if differing else 1.0
+    return {"only_ours": only_ours, "only_other": only_other, "p_value": float(p_value)}
 
 
 def mean_by_event(table: pd.DataFrame, column: str) -> dict[str, float]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from multiprocessing import get_context
 from typing import Any
@@ -17,13 +18,29 @@ from fdloc_bank.events import DEVICES, FORCED, UNFORCED, Event, coherent_pair, m
 from fdloc_bank.judge import distance, judge, nameable
 from fdloc_bank.system import load_system
 from fdloc_field import detection
-from fdloc_field.locator import METHODS, OURS, Analysis
+from fdloc_field.locator import METHODS, OURS, Analysis, rivals
 from fdloc_field.locator.bayes.prior import Prior
+from fdloc_field.locator.methods import Method
 from fdloc_field.locator.result import Oscillation, Result
+from fdloc_field.locator.verdict import from_scores
 
 Row = dict[str, Any]
 FREQUENCY_TOLERANCE = 0.05  # relative
-COMPARED = ("all buses", "30% of buses", "30%, with currents")  # in which the rivals run too
+#: The sets of PMUs with which the rivals run too.
+COMPARED = ("all buses", "30% of buses", "30%, with currents", "all plants, with currents")
+#: The paper's two methods go by the fundamental. These forms also get the harmonic, as ours does.
+WITH_HARMONIC = [
+    replace(
+        METHODS["proposition1"],
+        name="Proposition 1, with the harmonic",
+        locate=lambda seen: from_scores(seen.pooled(rivals.proposition1)),
+    ),
+    replace(
+        METHODS["tls"],
+        name="TLS, with the harmonic",
+        locate=lambda seen: from_scores(seen.pooled(partial(rivals.tls, grid=seen.grid))),
+    ),
+]
 #: The fit without each of its ingredients. A huge probability makes a prior on energy say nothing.
 ABLATIONS = {
     "without the source's energy sign": Prior(absorbing_source_probability=1e6),
@@ -61,14 +78,16 @@ def is_detected(analysis: Analysis, event: Event) -> bool:
 
 
 def _row(
-    analysis: Analysis, event: Event, case: Given, method: str, prior: Prior | None = None
+    analysis: Analysis, event: Event, case: Given, method: str | Method, prior: Prior | None = None
 ) -> Row:
     """One method's judgement, with what an operator would check besides the first bus."""
     result = analysis.result(method, prior)
     truth = {source.bus for source in event.sources}
     row = judge(result, truth)
-    row["right"] &= is_detected(analysis, event)  # a mode may lie at the true bus by chance
-    row["can_name"] = bool(truth & nameable(method, analysis))
+    for score in ("right", "right_or_tied", "exact", "exact_if_told") if truth else ():
+        row[score] &= is_detected(analysis, event)  # a mode may lie at the true bus by chance
+    within_reach = nameable(method, analysis)
+    row |= {"can_name": bool(truth & within_reach), "can_name_all": truth <= within_reach}
     row["hops"] = distance(case.grid, row["first"], truth)
     if method == OURS and result.oscillations and (first := result.oscillations[0]).sources:
         row |= {"chance": first.ranking[0].score, "top_right": first.ranking[0].bus in truth}
@@ -78,8 +97,11 @@ def _row(
     return row
 
 
-def score_event(event: Event, condition: str, strength: float, compare: bool = True) -> list[Row]:
-    """The event under one condition: ours, and with ``compare`` its rivals and ablations."""
+def score_event(
+    event: Event, condition: str, strength: float, compare: bool = True, ablate: bool = True
+) -> list[Row]:
+    """The event under one condition: ours, and with ``compare`` its rivals. With ``ablate`` too,
+    the fit is repeated without each ingredient."""
     name = event.system.name
     sources = event.sources
     other = None
@@ -102,9 +124,10 @@ def score_event(event: Event, condition: str, strength: float, compare: bool = T
         "has_pmu": any(source.bus in case.recording.frequency for source in sources),
         "detected": is_detected(analysis, event),
     }
-    methods = list(METHODS) if compare and condition in COMPARED else [OURS]
+    is_compared = compare and condition in COMPARED
+    methods: list[str | Method] = [*METHODS, *WITH_HARMONIC] if is_compared else [OURS]
     rows = [about | _row(analysis, event, case, method) for method in methods]
-    for label in ABLATED.get(condition, []) if compare else []:
+    for label in ABLATED.get(condition, []) if compare and ablate else []:
         row = _row(analysis, event, case, OURS, ABLATIONS[label])
         rows.append(about | row | {"method": label})
     return rows
@@ -120,6 +143,12 @@ def _linear(grid: str, kind: str, seeds: range) -> list[Row]:
         for condition in conditions if event.sources else ["30% of buses"]:
             rows += score_event(event, condition, strength, compare=bool(event.sources))
     return rows
+
+
+def _voltages_only(grid: str, kind: str, seed: int) -> list[Row]:
+    event = make_event(load_system(grid), kind, seed)
+    strength = event.strength()
+    return [row for at in COMPARED[:2] for row in score_event(event, at, strength, ablate=False)]
 
 
 def _nonlinear(grid: str, kind: str, seed: int) -> list[Row]:
@@ -190,6 +219,12 @@ def bank(grids: Sequence[str], seeds: range, quiet_seeds: range, workers: int) -
         for grid, kind in product(grids, FORCED + UNFORCED)
     ]
     return in_parallel(_linear, jobs, workers)
+
+
+def large_grid(grid: str, seeds: range, workers: int) -> pd.DataFrame:
+    """`bank` for a grid on which all of it would take hours: every method on the forced events,
+    with voltages at all buses and at 30% of them."""
+    return in_parallel(_voltages_only, product([grid], FORCED, seeds), workers)
 
 
 def nonlinear(grids: Sequence[str], seed: int, workers: int) -> pd.DataFrame:

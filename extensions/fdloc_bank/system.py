@@ -34,6 +34,7 @@ __all__ = [
     "HELD_OUT",
     "RATE_HZ",
     "TURBINE_HZ",
+    "UNSEEN",
     "Feedback",
     "Input",
     "State",
@@ -44,6 +45,8 @@ __all__ = [
 
 #: Nothing in the detector or the locator was chosen with these grids in view.
 HELD_OUT = ("kundur", "nordic44")
+#: No answer on this grid was looked at before the methods were frozen.
+UNSEEN = "ei528"
 RATE_HZ = 30.0
 DISPATCH_ERROR = 0.2  # the most by which a load or an output is off in the control room's model
 State = tuple[Any, ...]  # of a controller

@@ -1,0 +1,76 @@
+"""Scores of whole answers, on answers whose right score is plain."""
+
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import fdloc
+from fdloc.files import ROOT
+from fdloc_bank import judge, score
+from fdloc_bank.events import make_event
+from fdloc_field.locator import Analysis, rivals
+from fdloc_field.locator.bayes.prior import DEFAULT_PRIOR
+from fdloc_field.locator.methods import Observation
+
+
+@pytest.fixture(scope="module")
+def answer():
+    """Makes a result that names the ``named`` buses, and has these ``scores``."""
+    result = fdloc.locate(fdloc.read_recording(ROOT / "data" / "example_event.csv"))
+    first = result.oscillations[0]
+
+    def answer(named, scores):
+        sources = [replace(first.sources[0], bus=bus) for bus in named]
+        ranking = [replace(first.ranking[0], bus=bus, score=s) for bus, s in scores.items()]
+        return replace(result, oscillations=[replace(first, sources=sources, ranking=ranking)])
+
+    return answer
+
+
+@pytest.mark.parametrize(
+    ("named", "truth", "right", "exact", "told"),
+    [
+        ("a", "a", True, True, True),
+        ("a", "ab", True, False, True),
+        ("a", "ac", True, False, False),
+        ("ab", "a", True, False, True),
+        ("ac", "ac", True, True, True),
+        ("ab", "b", False, False, False),
+    ],
+)
+def test_half_an_answer_and_one_bus_too_many_are_not_exact(
+    answer, named, truth, right, exact, told
+):
+    row = judge.judge(answer(named, {"a": 1, "b": 0.5, "c": 0.2}), set(truth))
+    assert (row["right"], row["exact"], row["exact_if_told"]) == (right, exact, told)
+
+
+def test_a_tie_is_counted_apart(answer):
+    result = answer("a", {"a": 1, "b": 1, "c": 0.9})
+    rows = [judge.judge(result, {bus}) for bus in "bc"]
+    assert [(row["right"], row["right_or_tied"]) for row in rows] == [(False, True), (False, False)]
+
+
+def test_the_paired_test_by_hand():
+    """Five events go one way and one the other: p = 2 (1 + 6) / 64."""
+    ours = pd.Series([True] * 5 + [False, True, False])
+    other = pd.Series([False] * 5 + [True, True, False]).iloc[::-1]
+    expected = {"only_ours": 5, "only_other": 1, "p_value": 14 / 64}
+    assert judge.paired(ours, other) == pytest.approx(expected)
+    assert judge.paired(ours, ours)["p_value"] == 1
+    with pytest.raises(fdloc.InputError, match="each event once"):
+        judge.paired(pd.concat([ours, ours]), pd.concat([other, other]))
+
+
+def test_rivals_get_the_harmonic_that_our_fit_gets(system):
+    event = make_event(system, "square wave", 501).scaled(300)
+    analysis = Analysis(event.recording(), event.grid)
+    detection = analysis.detections[0]
+    seen = Observation(analysis.inputs, detection, analysis.lines(detection), DEFAULT_PRIOR)
+    fundamental, harmonic = map(rivals.proposition1, seen.clear_segments())
+    expected = (fundamental / fundamental.max() + harmonic / harmonic.max()) / 2
+    helped, published = (analysis.result(m) for m in (score.WITH_HARMONIC[0], "proposition1"))
+    for result, scores in ((helped, expected), (published, fundamental)):
+        for candidate in result.oscillations[0].ranking:
+            assert candidate.score == pytest.approx(scores[candidate.bus] / scores.max(), abs=1e-6)
