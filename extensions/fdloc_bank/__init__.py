@@ -5,8 +5,8 @@ The events come from ANDES, an optional extra, and so are independent of our own
     andes_model, system     ANDES's cases, and their linearised and nonlinear simulation
     forcing, events, pmus   what a faulty device does, a seeded event, and its recording
     conditions              which PMUs there are, and what is wrong in the control room
-    example                 the recipe of data/example_event.csv
-    judge                   one result against the truth, and many as rates
+    example                 the recipe of data/example_event.csv, and the example of notebook 09
+    judge, comparison       one result against the truth; the methods against each other
     score, contest          every method on the bank, and on the IEEE-NASPI contest
     detection, resonance    the studies of the detector, and of amplitude against energy
     synthetic, mains        the detector's other data: formulas, and recordings of a quiet grid
@@ -15,7 +15,7 @@ The events come from ANDES, an optional extra, and so are independent of our own
     divider_check           the divider against simulated rotor speeds and bus frequencies
     cluster                 sweeps on Dask
     benchmark               speed and memory
-    plots                   the figures of these studies
+    plots, steps            the figures of these studies, and of each step of the fit
     released                module paths and names that only the notebooks of earlier releases use
 
 This package imports `fdloc_field` and `fdloc`. Neither of them imports it.

@@ -34,31 +34,40 @@ def _with_and_without_dyr(folder: Path) -> tuple[Grid, Grid]:
 
 
 def _cases(folder: Path, name: str = KEY) -> Iterator[tuple[int, set[str]]]:
-    for case, key in pd.read_csv(folder / name, dtype={"source_bus": str}).groupby("case"):
-        yield case, set(key["source_bus"])
+    for case, rows in pd.read_csv(folder / name, dtype={"source_bus": str}).groupby("case"):
+        yield case, set(rows["source_bus"])
 
 
-def contest(folder: Path) -> pd.DataFrame:
-    """Every method on each case of ``key.csv``, with the delays of ``channels.csv`` and without."""
+def widest_key(folder: Path) -> str:
+    """The name of the key with all cases, if the folder has it."""
+    return "key_all.csv" if (folder / "key_all.csv").exists() else KEY
+
+
+def contest(folder: Path, key: str = KEY) -> pd.DataFrame:
+    """Every method on each case of the ``key``, with the delays of ``channels.csv`` and without.
+    ``in_key`` marks the cases of ``key.csv``."""
     grid = load_grid(*model_files(folder))
+    earlier = dict(_cases(folder))
     rows = []
-    for case, truth in _cases(folder):
+    for case, truth in _cases(folder, key):
         for delays, channels in (("given", folder / "channels.csv"), ("unknown", None)):
             analysis = Analysis(read_recording(folder / f"Case{case}", channels), grid)
             for method in METHODS:
-                row = {"case": case, "delays": delays} | judge(analysis.result(method), truth)
-                rows.append(row | {"can_name": bool(truth & nameable(method, analysis))})
+                row = {"case": case, "in_key": case in earlier, "delays": delays}
+                row |= judge(analysis.result(method), truth)
+                reach = nameable(method, analysis)
+                rows.append(row | {"can_name": bool(truth & reach), "can_name_all": truth <= reach})
     return pd.DataFrame(rows)
 
 
-def with_less(folder: Path) -> pd.DataFrame:
+def with_less(folder: Path, key: str = KEY) -> pd.DataFrame:
     """The default method on each case, with delays unknown and something more taken away.
 
     Without a network, ``right`` also counts an answer that `points_towards` the source.
     """
     grid, without_dyr = _with_and_without_dyr(folder)
     rows = []
-    for case, truth in _cases(folder):
+    for case, truth in _cases(folder, key):
         full = read_recording(folder / f"Case{case}")
         voltages = replace(full, current=pd.DataFrame())
         late = full.frequency.columns[case]
@@ -87,7 +96,7 @@ def every_source(folder: Path) -> pd.DataFrame:
     grid = load_grid(*model_files(folder))
     earlier = dict(_cases(folder))
     rows = []
-    for case, truth in _cases(folder, "key_all.csv" if (folder / "key_all.csv").exists() else KEY):
+    for case, truth in _cases(folder, widest_key(folder)):
         full = read_recording(folder / f"Case{case}")
         voltages = replace(full, current=pd.DataFrame())
         for condition, recording in (("with currents", full), ("voltages only", voltages)):
@@ -100,11 +109,11 @@ def every_source(folder: Path) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def energy_flow_uncredited(folder: Path) -> pd.DataFrame:
+def energy_flow_uncredited(folder: Path, key: str = KEY) -> pd.DataFrame:
     """Energy flow in its other form, which leaves out the buses without a device."""
     grid = load_grid(*model_files(folder))
     rows = []
-    for case, truth in _cases(folder):
+    for case, truth in _cases(folder, key):
         analysis = Analysis(read_recording(folder / f"Case{case}"), grid)
         assert analysis.grid is not None
         leading_hz = analysis.result("energy_flow").oscillations[0].frequency_hz
@@ -115,12 +124,12 @@ def energy_flow_uncredited(folder: Path) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def ablated(folder: Path, priors: Mapping[str, Prior]) -> pd.DataFrame:
+def ablated(folder: Path, priors: Mapping[str, Prior], key: str = KEY) -> pd.DataFrame:
     """The default method on each case with each prior: with everything but the delays, with the
     voltages only, and with those and no DYR file."""
     grid, without_dyr = _with_and_without_dyr(folder)
     rows = []
-    for case, truth in _cases(folder):
+    for case, truth in _cases(folder, key):
         full = read_recording(folder / f"Case{case}")
         voltages = replace(full, current=pd.DataFrame())
         analyses = {

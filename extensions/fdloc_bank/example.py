@@ -1,4 +1,6 @@
-"""The recipe of data/example_event.csv. To make that file again, with ANDES installed:
+"""The example events: that of notebook 09, and data/example_event.csv.
+
+To make that file again, with ANDES installed:
 
     python -m fdloc_bank.example > data/example_event.csv
 
@@ -9,9 +11,14 @@ input is sized by its effect, so that the example is clear, and large enough to 
 import numpy as np
 import pandas as pd
 
-from fdloc_bank.events import DURATION_S, MODES, generator, load_noise
+from fdloc.errors import InputError
+from fdloc.grid import Grid
+from fdloc_bank.events import DURATION_S, MODES, Event, generator, load_noise, make_event
 from fdloc_bank.forcing import log_uniform
+from fdloc_bank.judge import judge
+from fdloc_bank.score import is_detected
 from fdloc_bank.system import RATE_HZ, System, load_system
+from fdloc_field.locator import Analysis
 from fdloc_field.recording import Recording
 
 #: What the random numbers depend on. They are drawn in the order of the code below.
@@ -19,6 +26,8 @@ SEED_NAMES = ("ieee39", "governor", 1)
 #: The range of the largest forced frequency amplitude, over the largest ambient root mean square.
 TIMES_AMBIENT = (10, 100)
 COVERAGE = 0.3  # the share of buses with a PMU
+#: The methods that lead up to the Bayesian fit.
+SIMPLER = ("proposition1", "tls", "rotor_energy", "response_match")
 
 
 def _outputs(system: System) -> np.ndarray:
@@ -66,11 +75,34 @@ def example_recording() -> Recording:
     return Recording(frequency, RATE_HZ, grid.nominal_hz, angle, magnitude)
 
 
-def plain_csv(recording: Recording) -> str:
-    """A recording's voltage phasors as a plain CSV, with wrapped angles as a PMU gives them."""
+def plain_table(recording: Recording) -> pd.DataFrame:
+    """A recording's times and voltage phasors, with wrapped angles as a PMU gives them."""
     degrees = (np.degrees(recording.angle) + 180) % 360 - 180
     table = degrees.round(4).add_suffix(".va").join(recording.magnitude.round(6).add_suffix(".vm"))
-    return table.set_axis(table.index.to_series().round(4)).to_csv(lineterminator="\n")
+    return table.set_axis(table.index.to_series().round(4)).reset_index()
+
+
+def plain_csv(recording: Recording) -> str:
+    """The `plain_table` as a plain CSV."""
+    return plain_table(recording).to_csv(index=False, lineterminator="\n")
+
+
+def hard_example(model: Grid, coverage: float, seeds: range) -> tuple[Event, Recording]:
+    """The first event at a governor of the 39-bus system on which the four `SIMPLER` methods all
+    fail with this ``model``, and the Bayesian fit does not. It is an illustration, and no score."""
+    for seed in seeds:
+        event = make_event(load_system(SEED_NAMES[0]), "governor", seed)
+        recording = event.recording(coverage)
+        analysis, truth = Analysis(recording, model), {event.sources[0].bus}
+        if len(analysis.detections) != 1 or not is_detected(analysis, event):
+            continue
+        any_right = any(judge(analysis.result(name), truth)["right_or_tied"] for name in SIMPLER)
+        if not any_right and judge(analysis.result(), truth)["exact"]:
+            return event, recording
+    raise InputError(
+        f"None of the {len(seeds)} seeds from {seeds.start} gives an event on which only the "
+        "Bayesian fit succeeds. Choose another seed or coverage."
+    )
 
 
 if __name__ == "__main__":

@@ -56,6 +56,7 @@ def judge(result: Result, truth: set[str]) -> dict[str, Any]:
     first = found[0] if found else None
     lead = first.sources[0] if first and first.sources else None
     named = {source.bus for oscillation in found for source in oscillation.sources}
+    firm = {source.bus for one in found for source in one.sources if not source.tentative}
     is_sure = bool(first and first.confident)
     is_right = bool(lead and lead.bus in truth and not lead.beyond)
     return {
@@ -71,6 +72,7 @@ def judge(result: Result, truth: set[str]) -> dict[str, Any]:
         "right_or_tied": is_right or bool(first and lead and truth & tied_for_first(first)),
         "in_group": bool(lead and truth & set(lead.group)),
         "exact": named == truth,
+        "exact_without_tentative": firm == truth,
         "exact_if_told": best_guess(found, len(truth)) == truth,
         "confident": int(is_sure),
         "confident_right": int(bool(first and is_sure and {s.bus for s in first.sources} <= truth)),

@@ -27,7 +27,7 @@ def resonance(table: pd.DataFrame, modes_hz: Iterable[float] = ()) -> Plot:
     """`resonance.source_against_others` over frequency: amplitude above, energy below."""
     marks_hz = list(modes_hz)
     with canvas(height_in=3.6, nrows=2, sharex=True) as (figure, axes):
-        labels = {"swing_mhz": "Frequency swing (mHz)", "energy": "Share of energy sent"}
+        labels = {"swing_mhz": "Frequency amplitude (mHz)", "energy": "Share of energy sent"}
         for ax, (measure, label) in zip(axes, labels.items(), strict=True):
             x = table["frequency_hz"]
             own = table[f"source_{measure}"]
@@ -45,30 +45,42 @@ def resonance(table: pd.DataFrame, modes_hz: Iterable[float] = ()) -> Plot:
     return Plot(figure, table)
 
 
-def scoreboard(table: pd.DataFrame, labels: dict[str, str]) -> Plot:
-    """The contest: the bus that each method ranks first, in bold on blue where it is right."""
+def _draw_scoreboard(ax: Any, table: pd.DataFrame, labels: dict[str, str]) -> None:
     cases = table.drop_duplicates("case").set_index("case")["truth"]
-    with canvas(PAGE_IN, 1.4 + 0.4 * len(cases), nrows=2) as (figure, axes):
-        for ax, (delays, part) in zip(axes, table.groupby("delays", sort=False), strict=True):
-            for cell in part.itertuples():
-                x = list(labels).index(cell.method)
-                y = cases.index.get_loc(cell.case)
-                ax.bar(x, 0.9, 0.94, y - 0.45, color=COLOURS[0] if cell.right else "#eeeeee")
-                look = {"color": "w", "weight": "bold"} if cell.right else {"color": "#555555"}
-                bus = cell.first if isinstance(cell.first, str) else "none"
-                ax.text(x, y, bus, ha="center", va="center", **look)
-            totals = part.groupby("method")["right"].sum()
-            names = [
-                f"{text.replace(' ', chr(10), 1)}\n{totals[m]} of {len(cases)}"
-                for m, text in labels.items()
-            ]
-            ax.set_xticks(range(len(labels)), names, size=6.5)
-            ax.set_yticks(
-                range(len(cases)), [f"Case {case}: {truth}" for case, truth in cases.items()]
-            )
-            ax.set(title=f"PMU delays {delays}", ylim=(len(cases) - 0.5, -0.5))
-            ax.spines[:].set_visible(False)
-    return Plot(figure, table[["case", "delays", "method", "truth", "first", "right"]])
+    for cell in table.itertuples():
+        x = list(labels).index(cell.method)
+        y = cases.index.get_loc(cell.case)
+        fill, look = "#eeeeee", {"color": "#555555"}
+        if cell.exact:
+            fill, look = COLOURS[0], {"color": "w", "weight": "bold"}
+        elif cell.right:
+            fill, look = "#bfe0f5", {"color": "k", "style": "italic"}
+        ax.bar(x, 0.9, 0.94, y - 0.45, color=fill)
+        bus = cell.first if isinstance(cell.first, str) else "none"
+        ax.text(x, y, bus, ha="center", va="center", **look)
+    totals = table.groupby("method")[["exact", "right"]].sum()
+    names = [
+        "\n".join([*text.split(" ", 1), "{} exact\n{} first".format(*totals.loc[method])])
+        for method, text in labels.items()
+    ]
+    ax.set_xticks(range(len(labels)), names, size=6.5)
+    ax.set_yticks(range(len(cases)), [f"Case {case}: {truth}" for case, truth in cases.items()])
+    ax.set_ylim(len(cases) - 0.5, -0.5)
+    ax.spines[:].set_visible(False)
+
+
+def scoreboard(table: pd.DataFrame, labels: dict[str, str], panel: str = "delays") -> Plot:
+    """The contest: the bus that each method ranks first, with a panel for each value of a column.
+    It is bold on dark blue where the named set is exact, and italic on light blue where only this
+    bus is right."""
+    panels = table.groupby(panel, sort=False)
+    counts = panels["case"].nunique()
+    layout = {"nrows": len(panels), "height_ratios": counts, "squeeze": False}
+    with canvas(PAGE_IN, 0.85 * len(panels) + 0.2 * counts.sum(), **layout) as (figure, axes):
+        for ax, (title, part) in zip(axes[:, 0], panels, strict=True):
+            _draw_scoreboard(ax, part, labels)
+            ax.set_title(f"PMU delays {title}" if panel == "delays" else title)
+    return Plot(figure, table[["case", panel, "method", "truth", "first", "right", "exact"]])
 
 
 def _draw_rates(ax: Any, table: pd.DataFrame, x: str, series: str) -> None:

@@ -25,6 +25,7 @@ from fdloc_field.locator.result import Oscillation, Result
 from fdloc_field.locator.verdict import from_scores
 
 Row = dict[str, Any]
+SCORES = ("right", "right_or_tied", "exact", "exact_if_told", "exact_without_tentative")
 FREQUENCY_TOLERANCE = 0.05  # relative
 #: The sets of PMUs with which the rivals run too.
 COMPARED = ("all buses", "30% of buses", "30%, with currents", "all plants, with currents")
@@ -37,7 +38,7 @@ WITH_HARMONIC = [
     ),
     replace(
         METHODS["tls"],
-        name="TLS, with the harmonic",
+        name="TLS, one bus only, with the harmonic",
         locate=lambda seen: from_scores(seen.pooled(partial(rivals.tls, grid=seen.grid))),
     ),
 ]
@@ -84,7 +85,7 @@ def _row(
     result = analysis.result(method, prior)
     truth = {source.bus for source in event.sources}
     row = judge(result, truth)
-    for score in ("right", "right_or_tied", "exact", "exact_if_told") if truth else ():
+    for score in SCORES if truth else ():
         row[score] &= is_detected(analysis, event)  # a mode may lie at the true bus by chance
     within_reach = nameable(method, analysis)
     row |= {"can_name": bool(truth & within_reach), "can_name_all": truth <= within_reach}

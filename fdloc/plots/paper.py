@@ -80,7 +80,7 @@ def swing_map(experiment: Experiment, frequency: pd.DataFrame) -> Plot:
         network.mark_sources(ax, table[table["source"]], "Source")
         network.label_buses(ax, view)
         ax.set_title(grid.name + view.omission, loc="left")
-        figure.colorbar(dots, ax=ax, label="Share of the largest swing", shrink=0.8)
+        figure.colorbar(dots, ax=ax, label="Share of the largest amplitude", shrink=0.8)
         legend_above(figure, ax)
     return Plot(figure, table[["bus", "share", "source", "has_machine"]])
 

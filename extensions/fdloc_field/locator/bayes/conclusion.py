@@ -26,7 +26,7 @@ def _lacks_machine_data(problem: Problem, prior: Prior) -> bool:
 
 
 def _temperature(problem: Problem, last: Pass, prior: Prior) -> float:
-    """T of equation 16. It is higher without machine data, and for a poor fit."""
+    """The temperature of equation 16. It is higher without machine data, and for a poor fit."""
     lacks_data = _lacks_machine_data(problem, prior)
     least = prior.assumed_data_temperature if lacks_data else prior.temperature
     return max(least, prior.temperature * last.misfit() ** 0.5)

@@ -93,7 +93,7 @@ class Scores:
 
     Attributes:
         posterior: (N,) the log posterior of equation 13.
-        without_source_factor: (N,) the same without S, the factor of equation 12.
+        without_source_factor: (N,) the same without the factor of equation 12.
     """
 
     posterior: np.ndarray
