@@ -10,8 +10,8 @@ This package holds what the paper's notebooks need, and nothing else:
     errors, files, intervals, progress, tables      small helpers that all packages share
     compat                  the only way to the extensions
 
-What we added is in `fdloc_field` and `fdloc_bank`. `locate` and `read_recording` come from the
-first of these, and are loaded when they are first used.
+What we added is in `fdloc_field`, `fdloc_bank` and `fdloc_site`. `locate` and `read_recording`
+come from the first of these, and are loaded when they are first used.
 """
 
 from importlib import import_module

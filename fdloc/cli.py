@@ -16,7 +16,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        options = _parser(arguments).parse_args(arguments)
+        options = parser(arguments).parse_args(arguments)
         return int(within_memory(options.command)(options))
     except (InputError, ImportError, OSError) as error:
         print_text(f"fdloc: {error}", error=True)
@@ -29,9 +29,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _parser(arguments: list[str]) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="fdloc", description="Locate forced oscillations.")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+def parser(arguments: list[str]) -> argparse.ArgumentParser:
+    """The parser of all commands. It has the options of `locate` if these arguments need them."""
+    whole = argparse.ArgumentParser(prog="fdloc", description="Locate forced oscillations.")
+    commands = whole.add_subparsers(required=True, metavar="COMMAND")
 
     command = commands.add_parser("reproduce", help="run the notebooks; write figures and HTML")
     command.set_defaults(command=_reproduce)
@@ -53,7 +54,7 @@ def _parser(arguments: list[str]) -> argparse.ArgumentParser:
     command = commands.add_parser("locate", help="find the source of an oscillation")
     if arguments[:1] == ["locate"]:  # no other command loads an extension
         compat.load("add_locate_arguments")(command)
-    return parser
+    return whole
 
 
 def _reproduce(options: argparse.Namespace) -> int:

@@ -16,7 +16,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-EXTENSIONS = ("fdloc_field", "fdloc_bank")
+EXTENSIONS = ("fdloc_field", "fdloc_bank", "fdloc_site")
 #: The module of each name that `load` can fetch.
 ENTRY_POINTS = {
     "locate": "fdloc_field.locator",
@@ -27,6 +27,7 @@ ENTRY_POINTS = {
     "add_locate_arguments": "fdloc_field.command",
     "operating_point": "fdloc_field.networks.power_flow",
     "run_on_cluster": "fdloc_bank.cluster",
+    "site_files": "fdloc_site",
     "former_module": "fdloc_bank.released",
 }
 

@@ -1,4 +1,4 @@
-"""fdloc stays thin, and imports point one way: fdloc_bank to fdloc_field to fdloc."""
+"""fdloc stays thin, and imports point one way: fdloc_site to fdloc_bank to fdloc_field to fdloc."""
 
 import ast
 import re
@@ -13,6 +13,7 @@ FOLDERS = {
     "fdloc": ROOT / "fdloc",
     "fdloc_field": ROOT / "extensions" / "fdloc_field",
     "fdloc_bank": ROOT / "extensions" / "fdloc_bank",
+    "fdloc_site": ROOT / "extensions" / "fdloc_site",
 }
 MOST_LINES = 4000
 
@@ -38,7 +39,9 @@ def within(path, *packages):
 @pytest.mark.parametrize(
     ("part", "forbidden"),
     [
-        ("fdloc", ["fdloc_field", "fdloc_bank"]),
+        ("fdloc", ["fdloc_field", "fdloc_bank", "fdloc_site"]),
+        ("fdloc_field", ["fdloc_site"]),
+        ("fdloc_bank", ["fdloc_site"]),
         ("fdloc_field", ["fdloc_bank", "fdloc.compat", "fdloc.locate", "fdloc.read_recording"]),
         ("fdloc_bank", ["fdloc_bank.released", "fdloc.compat"]),
     ],
@@ -57,7 +60,7 @@ def test_only_compat_names_an_extensions_module_in_a_string():
     naming = {
         path.name
         for path in FOLDERS["fdloc"].rglob("*.py")
-        if re.search(r"[\"']fdloc_(field|bank)", path.read_text("utf-8"))
+        if re.search(r"[\"']fdloc_(field|bank|site)", path.read_text("utf-8"))
     }
     assert naming == {"compat.py"}
 

@@ -23,7 +23,7 @@ from jupyter_core.utils import run_sync
 from nbformat import NotebookNode
 
 from fdloc import files
-from fdloc.compendium.page import FOLDED
+from fdloc.compendium.page import FOLDED, SOLUTION
 from fdloc.errors import InputError
 from fdloc.grid import cache
 
@@ -199,8 +199,8 @@ def _without_run_details(notebook: NotebookNode) -> NotebookNode:
     for cell in notebook.cells:
         tags = cell.metadata.get("tags", [])
         cell.metadata = {"tags": tags} if tags else {}
-        if FOLDED in tags:
-            cell.metadata["jupyter"] = {"source_hidden": True}
+        if FOLDED in tags or SOLUTION in tags:
+            cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": SOLUTION in tags}
         if "injected-parameters" in tags:
             cell.id = "injected-parameters"
     return nbformat.from_dict(notebook)

@@ -13,7 +13,7 @@ from IPython.display import Image, display
 
 from fdloc import files, tables
 from fdloc.compendium import parameters
-from fdloc.compendium.page import plain, table_html
+from fdloc.compendium.page import folded, plain, table_html
 from fdloc.plots.style import Plot, render
 
 __all__ = ["Run", "plain", "say", "show", "show_html", "show_matrix", "start"]
@@ -44,7 +44,8 @@ class Run:
         self._write(f"{name}.png", png)
         self._write(f"{name}.pdf", render(plot.figure, "pdf"))
         self.save_table(name, plot.numbers)
-        display(Image(png, width=min(round(150 * plot.figure.get_figwidth()), 900)))
+        picture = Image(png, width=min(round(150 * plot.figure.get_figwidth()), 900))
+        display(picture, metadata={"fdloc_figure": name, "fdloc_caption": caption})
         if caption:
             say(f"*{caption}*")
 
@@ -61,6 +62,12 @@ class Run:
             self.metrics[name] = value
         text = json.dumps(self.metrics, indent=1) + "\n"
         self._write(f"{self.name}{METRICS_SUFFIX}", text)
+
+    def saved(self, name: str) -> Path:
+        """A file that another notebook saves: the one in this run's folder, else the committed."""
+        return (
+            self.folder / name if (self.folder / name).exists() else files.ROOT / "figures" / name
+        )
 
     def skip(self, directions: str) -> None:
         """Declare that a study cannot be computed here. It then saves nothing, and `reproduce`
@@ -100,10 +107,10 @@ def say(*sentences: str) -> None:
     display({"text/markdown": text, "text/plain": text}, raw=True)
 
 
-def show(table: pd.DataFrame, percent: tuple[str, ...] = ()) -> None:
-    """Show a whole table, with the ``percent`` columns as percentages."""
+def show(table: pd.DataFrame, percent: tuple[str, ...] = (), under: str = "") -> None:
+    """Show a table, with the ``percent`` columns as percentages; folded ``under`` a title."""
     table = table.assign(**{c: table[c].map("{:.0%}".format, na_action="ignore") for c in percent})
-    show_html(table_html(table))
+    show_html(folded(under, table_html(table)) if under else table_html(table))
 
 
 def show_html(text: str) -> None:

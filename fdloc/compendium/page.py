@@ -1,4 +1,4 @@
-"""Render an executed notebook as one HTML file that needs no network and no script.
+"""Render an executed notebook as one HTML file that needs no network.
 
 nbconvert's pages fetch MathJax; here formulas become MathML, which browsers draw themselves.
 """
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 STYLE = Path(__file__).with_name("page.css").read_text("utf-8")
 STYLE += HtmlFormatter().get_style_defs(".highlight")
 FOLDED = "folded"  # the tag of a cell whose code is not part of the argument
-_ACRONYMS = {"tls": "TLS", "pmus": "PMUs", "andes": "ANDES"}  # as the notebooks' names spell them
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+SOLUTION = "solution"  # the tag of a cell whose code and outputs answer an exercise
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 class _Renderer(mistune.HTMLRenderer):
@@ -83,47 +83,19 @@ def preformatted(text: str) -> str:
     return f"<pre>{html.escape(text)}</pre>"
 
 
-def document(title: str, parts: Sequence[str]) -> str:
-    """A whole page around pieces of HTML."""
+def document(title: str, parts: Sequence[str], policy: str = POLICY) -> str:
+    """A whole page around pieces of HTML. The default ``policy`` lets no script run."""
     head = (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
         f"<title>{html.escape(title)}</title><style>{STYLE}</style></head><body>"
     )
     return "\n".join([head, *parts, "</body></html>\n"])
 
 
-def _navigation(name: str, pages: Sequence[str]) -> str:
-    """Links to the previous and the next page, and a folded list of all."""
-
-    def link(other: str, text: str = "{}") -> str:
-        title = " ".join(_ACRONYMS.get(word, word) for word in other[3:].split("_"))
-        return f'<a href="{other}.html">{text.format(title[:1].upper() + title[1:])}</a>'
-
-    if name not in pages:
-        return ""
-    at = pages.index(name)
-    steps = [link(other, "← {}") for other in pages[max(at - 1, 0) : at]]
-    steps += [link(other, "{} →") for other in pages[at + 1 : at + 2]]
-    return f"<nav>{folded('All notebooks', '<br>'.join(map(link, pages)))}{''.join(steps)}</nav>"
-
-
-def _with_contents(body: str) -> str:
-    """Give each section an anchor, and list them before the first."""
-    titles: list[str] = []
-
-    def anchored(heading: re.Match[str]) -> str:
-        titles.append(f'<li><a href="#section-{len(titles)}">{heading[1]}</a></li>')
-        return f'<h2 id="section-{len(titles) - 1}">{heading[1]}</h2>'
-
-    body = re.sub(r"<h2>(.*?)</h2>", anchored, body)
-    contents = f'<ul class="contents">{"".join(titles)}</ul>' if len(titles) > 1 else ""
-    return body.replace("</h1>", f"</h1>{contents}", 1)
-
-
-def render(notebook: "NotebookNode", name: str, pages: Sequence[str] = ()) -> str:
-    """A notebook's page, with links to the notebooks named in ``pages``."""
+def cells_html(notebook: "NotebookNode") -> str:
+    """A notebook's text, code and outputs."""
     parts = []
     for cell in notebook.cells:
         tags = cell.metadata.get("tags", [])
@@ -132,11 +104,16 @@ def render(notebook: "NotebookNode", name: str, pages: Sequence[str] = ()) -> st
         elif cell.cell_type == "code":
             code = highlight(cell.source, PythonLexer(), HtmlFormatter())
             title = "Parameters" if "parameters" in tags else "Code" if FOLDED in tags else ""
-            parts += [folded(title, code, "code") if title else code, *map(_output, cell.outputs)]
-    navigation = _navigation(name, pages)
-    heading = re.search(r"<h1>(.*?)</h1>", body := "\n".join(parts))
-    title = html.unescape(re.sub("<.*?>", "", heading[1])) if heading else name
-    return document(title, [navigation, _with_contents(body), navigation])
+            outputs = "\n".join(map(_output, cell.outputs))
+            whole = (folded(title, code, "code") if title else code) + outputs
+            parts.append(folded("Solution", whole, SOLUTION) if SOLUTION in tags else whole)
+    return "\n".join(parts)
+
+
+def render(notebook: "NotebookNode", name: str, pages: Sequence[str] = ()) -> str:
+    """A notebook's plain page, with links to the notebooks named in ``pages``."""
+    links = "<br>".join(f'<a href="{other}.html">{other}</a>' for other in pages)
+    return document(name, [folded("All notebooks", links) if pages else "", cells_html(notebook)])
 
 
 def _output(output: "NotebookNode") -> str:

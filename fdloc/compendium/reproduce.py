@@ -6,15 +6,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from nbformat import NotebookNode
 from tqdm import tqdm
 
-from fdloc import files
+from fdloc import compat, files
 from fdloc.compendium import page
 from fdloc.compendium.execute import NOTEBOOKS, Job, Runner, cores, notebook_text, read_notebook
 from fdloc.progress import progress
 
 LAST_OF_PAPER = "06"  # notebooks with a higher number are our studies
 TIMED = "08_benchmark"  # runs alone, and its numbers depend on the machine
+INDEX = "00_index"  # runs last, because it quotes what the others save
 TOLERANCE = 1e-4
 
 
@@ -30,11 +32,14 @@ def reproduce(out: Path | None, everything: bool, check: bool) -> list[str]:
     if out:
         out = files.output_folder(out)
     # Later notebooks take longer, so they start first.
-    batches = [{name: Job(notebooks[name]) for name in reversed(names) if name != TIMED}]
-    batches += [{TIMED: Job(notebooks[TIMED], one_thread=False)}] if TIMED in names else []
+    batches = [[name for name in reversed(names) if name not in (TIMED, INDEX)]]
+    batches += [[name] for name in (TIMED, INDEX) if name in names]
     problems = []
+    saved: dict[str, bytes] = {}
     with Runner() as runner, progress(len(names), "Running", "notebook") as counter:
-        for jobs in batches:
+        for batch in batches:
+            inputs = dict(saved) if batch == [INDEX] else {}
+            jobs = {name: Job(notebooks[name], {}, inputs, name != TIMED) for name in batch}
             for name, outcome in runner.run_all(jobs, cores()):
                 counter.update()
                 if outcome.error:
@@ -45,6 +50,7 @@ def reproduce(out: Path | None, everything: bool, check: bool) -> list[str]:
                     tqdm.write(f"{name}: skipped: {outcome.skipped}")
                     continue
                 tqdm.write(f"{name}: done")
+                saved |= outcome.files
                 if check:
                     found = {path: drift(path, content) for path, content in outcome.files.items()}
                     problems += [f"{path} {how}" for path, how in found.items() if how]
@@ -56,10 +62,19 @@ def reproduce(out: Path | None, everything: bool, check: bool) -> list[str]:
                         out / "notebooks" / f"{name}.ipynb", notebook_text(outcome.notebook)
                     )
     if out:  # notebooks that did not run appear as committed, so that every link works
-        pages = {name: page.render(nb, name, list(notebooks)) for name, nb in notebooks.items()}
-        for name, text in (pages | {"index": pages[min(pages)]}).items():
-            files.write(out / "html" / f"{name}.html", text)
+        for path, written in _site_files(notebooks, out).items():
+            files.write(out / path, written)
     return problems
+
+
+def _site_files(notebooks: dict[str, NotebookNode], out: Path) -> dict[str, str | bytes]:
+    """The whole site, by path; or without the extensions, a plain page for each notebook."""
+    try:
+        return compat.load("site_files")(notebooks, out)
+    except ImportError:
+        pages = {name: page.render(nb, name, list(notebooks)) for name, nb in notebooks.items()}
+        pages["index"] = pages[min(pages)]
+        return {f"html/{name}.html": text for name, text in pages.items()}
 
 
 def drift(path: str, content: bytes, root: Path = files.ROOT) -> str:

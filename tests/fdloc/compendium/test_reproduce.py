@@ -69,3 +69,13 @@ def test_pages_draw_formulas_link_notebooks_and_keep_text_as_text():
     html = page.markdown(f"$a^2$ [next](02_two.ipynb) {plain(name)}")
     assert html.count("<math") == 1 and html.count("<a ") == 1 and 'href="02_two.html"' in html
     assert "&lt;b&gt;$x$ *a* [l](http://a) &amp;amp;" in html
+
+
+def test_the_index_runs_last_and_reads_what_this_run_saved(tmp_path, monkeypatch):
+    save = "import os; os.mkdir('figures'); open('figures/a.csv', 'w').write('new')"
+    quote = "open('quoted.txt', 'w').write(open('figures/a.csv').read())"
+    nbformat.write(notebook(quote), tmp_path / "00_index.ipynb")
+    nbformat.write(notebook(save), tmp_path / "01_study.ipynb")
+    monkeypatch.setattr(reproduce, "NOTEBOOKS", tmp_path)
+    assert main(["reproduce", "--out", str(tmp_path / "out")]) == 0
+    assert (tmp_path / "out" / "quoted.txt").read_text() == "new"
