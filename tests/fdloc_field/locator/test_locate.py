@@ -197,6 +197,7 @@ def test_a_large_grid_with_many_pmus():
 def test_the_contest_gives_the_committed_answers(shared):
     table = contest.contest(shared / "osl2021")
     committed = pd.read_csv(ROOT / "figures" / "contest_answers.csv", dtype=str)
+    committed = committed[committed["in_key"] == "True"].fillna("")
     assert list(table["named"]) == list(committed["named"])
     assert table.query("method == 'divider_energy'")["right"].all()
 
