@@ -30,3 +30,12 @@ def test_the_resonance_figure_needs_no_modes():
     """A collapsed layout would warn, and warnings are errors here."""
     table = pd.read_csv(ROOT / "figures" / "resonance_sweep.csv")
     assert render(plots.resonance(table).figure, "png").startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("name", ["09_resonance_and_energy", "10_accuracy"])
+def test_a_study_shows_its_committed_results_without_andes(name):
+    notebook = read_notebook(NOTEBOOKS / f"{name}.ipynb")
+    notebook.cells.insert(0, new_code_cell("import sys; sys.modules['andes'] = None"))
+    with Runner() as runner:
+        outcome = runner.run(Job(notebook))
+    assert not outcome.error and not outcome.files and "needs ANDES" in outcome.skipped
