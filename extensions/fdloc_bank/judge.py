@@ -14,8 +14,6 @@ from fdloc_field.detection import FORCED
 from fdloc_field.locator import Analysis, Thresholds, methods
 from fdloc_field.locator.result import Flow, Oscillation, Result
 
-RESAMPLES = 1000
-
 
 def judged(result: Result) -> list[Oscillation]:
     """The first oscillation, and the others that matter. So that no score depends on the sizes from
@@ -143,20 +141,3 @@ def paired(ours: pd.Series, other: pd.Series) -> dict[str, float]:
     differing = only_ours + only_other
     p_value = binomtest(only_ours, differing).pvalue if differing else 1.0
     return {"only_ours": only_ours, "only_other": only_other, "p_value": float(p_value)}
-
-
-def mean_by_event(table: pd.DataFrame, column: str) -> dict[str, float]:
-    """The mean of a column, with a 95% interval from resampling whole events. An event that appears
-    in several rows thus counts once."""
-    events = table.groupby(["grid", "event", "seed"])[column].agg(["sum", "count"]).to_numpy(float)
-    if not len(events):
-        return {"events": 0, "rate": np.nan, "low": np.nan, "high": np.nan}
-    resampled = np.random.default_rng(0).integers(len(events), size=(RESAMPLES, len(events)))
-    draws = events[resampled].sum(axis=1)
-    low, high = np.quantile(draws[:, 0] / draws[:, 1], [0.025, 0.975])
-    return {
-        "events": len(events),
-        "rate": events[:, 0].sum() / events[:, 1].sum(),
-        "low": low,
-        "high": high,
-    }

@@ -33,6 +33,8 @@ from fdloc_field.plots import line_traces
 from fdloc_field.report import leading_lines
 from fdloc_field.signals import Signals
 
+RESAMPLES = 1000
+
 #: Today's path of each released module or package. The longest match counts.
 FORMER_PATHS = {
     "fdloc.bank": "fdloc_bank",
@@ -167,6 +169,23 @@ def maps(table: pd.DataFrame, value: str, marks: dict[str, tuple[float, float]])
     return Plot(figure, table)
 
 
+def mean_by_event(table: pd.DataFrame, column: str) -> dict[str, float]:
+    """The mean of a column, with a 95% interval from resampling whole events. An event that appears
+    in several rows thus counts once."""
+    events = table.groupby(["grid", "event", "seed"])[column].agg(["sum", "count"]).to_numpy(float)
+    if not len(events):
+        return {"events": 0, "rate": np.nan, "low": np.nan, "high": np.nan}
+    resampled = np.random.default_rng(0).integers(len(events), size=(RESAMPLES, len(events)))
+    draws = events[resampled].sum(axis=1)
+    low, high = np.quantile(draws[:, 0] / draws[:, 1], [0.025, 0.975])
+    return {
+        "events": len(events),
+        "rate": events[:, 0].sum() / events[:, 1].sum(),
+        "low": low,
+        "high": high,
+    }
+
+
 def _rates_of_methods(table: pd.DataFrame, by: list[str], column: str = "right") -> pd.DataFrame:
     """The first release's accuracy notebook does not expect the rows of the ablations."""
     return judge.rates(table[table["method"].isin(methods.METHODS)], by, column)
@@ -177,7 +196,7 @@ _LABELS = {name: method.label for name, method in methods.METHODS.items()}
 FORMER_NAMES: dict[str, dict[str, Any]] = {
     "fdloc.bank.detection": {"DETECTORS": (DETECTOR,)},
     "fdloc.bank.events": {"plain_csv": plain_csv},
-    "fdloc.bank.judge": {"LABELS": _LABELS},
+    "fdloc.bank.judge": {"LABELS": _LABELS, "mean_by_event": mean_by_event, "RESAMPLES": RESAMPLES},
     "fdloc.bank.score": {"LABELS": _LABELS, "contest": contest, "rates": _rates_of_methods},
     "fdloc.compendium.cluster": {"run_all": run_on_cluster},
     "fdloc.compendium.report": {"leading_courses": leading_lines},
