@@ -4,15 +4,17 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from fdloc.errors import InputError
 from fdloc.grid import Grid, load_grid
 from fdloc_bank.conditions import delayed, with_tables
-from fdloc_bank.judge import judge, nameable, points_towards
+from fdloc_bank.judge import confidence, judge, judged, nameable, points_towards
 from fdloc_field.locator import METHODS, Analysis, locate, rivals
 from fdloc_field.locator.bayes.prior import Prior
+from fdloc_field.locator.result import Result
 from fdloc_field.recording import read_recording
 
 ASSUMED_REACTANCE_PU = 0.02
@@ -60,6 +62,18 @@ def contest(folder: Path, key: str = KEY) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _judged_by_direction(result: Result, grid: Grid, truth: set[str]) -> dict[str, Any]:
+    """`judge` for an answer without a network, which is right if it `points_towards` a source."""
+    found = judged(result)
+    is_right = points_towards(result, grid, truth)
+    is_true = [
+        not one.sources or points_towards(replace(result, oscillations=[one]), grid, truth)
+        for one in found
+    ]
+    by_direction = {"right": is_right, "in_group": is_right} | confidence(found, is_true)
+    return judge(result, truth) | by_direction
+
+
 def with_less(folder: Path, key: str = KEY) -> pd.DataFrame:
     """The default method on each case, with delays unknown and something more taken away.
 
@@ -82,10 +96,7 @@ def with_less(folder: Path, key: str = KEY) -> pd.DataFrame:
             rows.append(
                 {"case": case, "condition": condition} | judge(locate(recording, network), truth)
             )
-        result = locate(full)
-        is_right = points_towards(result, grid, truth)
-        row = judge(result, truth) | {"right": is_right, "in_group": is_right}
-        row["confident_right"] = row["confident"] if is_right else 0
+        row = _judged_by_direction(locate(full), grid, truth)
         rows.append({"case": case, "condition": "no network"} | row)
     return pd.DataFrame(rows)
 

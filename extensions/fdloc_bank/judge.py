@@ -41,21 +41,37 @@ def tied_for_first(oscillation: Oscillation) -> set[str]:
     return {candidate.bus for candidate in ranking if candidate.score == ranking[0].score}
 
 
+def confidence(oscillations: list[Oscillation], is_true: list[bool]) -> dict[str, int]:
+    """Four scores that are 0 or 1. ``is_true`` says of each oscillation that it names no false bus.
+
+    ``confident``: the strongest oscillation is marked so. ``confident_right``: it is, and it names
+    no false bus. ``confident_only_true``: it is, and no oscillation names one, though a source may
+    be missing. ``confidently_wrong``: any oscillation is marked confident and names a false bus.
+    """
+    is_sure = bool(oscillations and oscillations[0].confident)
+    pairs = zip(oscillations, is_true, strict=True)
+    return {
+        "confident": int(is_sure),
+        "confident_right": int(is_sure and is_true[0]),
+        "confident_only_true": int(is_sure and all(is_true)),
+        "confidently_wrong": int(any(one.confident and not true for one, true in pairs)),
+    }
+
+
 def judge(result: Result, truth: set[str]) -> dict[str, Any]:
     """One result against the true buses. Finding no oscillation counts as wrong.
 
     ``exact``: the named sources of all `judged` oscillations, tentative ones included, are the true
     ones. ``exact_if_told``: the `best_guess` is. ``right``: a true bus is first for the strongest
-    oscillation; ``right_or_tied`` also counts one that is `tied_for_first`. ``confident`` and
-    ``confident_right`` are 0 or 1, for the strongest oscillation, which is right if every source
-    that it names is true. It may still have missed one.
+    oscillation; ``right_or_tied`` also counts one that is `tied_for_first`. The scores of
+    `confidence` come last.
     """
     found = judged(result)
     first = found[0] if found else None
     lead = first.sources[0] if first and first.sources else None
     named = {source.bus for oscillation in found for source in oscillation.sources}
     firm = {source.bus for one in found for source in one.sources if not source.tentative}
-    is_sure = bool(first and first.confident)
+    only_true = [{source.bus for source in one.sources} <= truth for one in found]
     is_right = bool(lead and lead.bus in truth and not lead.beyond)
     return {
         "method": result.method,
@@ -69,12 +85,11 @@ def judge(result: Result, truth: set[str]) -> dict[str, Any]:
         "right": is_right,
         "right_or_tied": is_right or bool(first and lead and truth & tied_for_first(first)),
         "in_group": bool(lead and truth & set(lead.group)),
+        "all_named": truth <= named,
         "exact": named == truth,
         "exact_without_tentative": firm == truth,
         "exact_if_told": best_guess(found, len(truth)) == truth,
-        "confident": int(is_sure),
-        "confident_right": int(bool(first and is_sure and {s.bus for s in first.sources} <= truth)),
-    }
+    } | confidence(found, only_true)
 
 
 def distance(grid: Grid, bus: str, truth: set[str], in_pu: bool = False) -> float:

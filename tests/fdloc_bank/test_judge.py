@@ -46,6 +46,30 @@ def test_half_an_answer_and_one_bus_too_many_are_not_exact(
     assert (row["right"], row["exact"], row["exact_if_told"]) == (right, exact, told)
 
 
+@pytest.mark.parametrize(
+    ("oscillations", "expected"),
+    [
+        ([], (0, 0, 0, 0)),
+        ([("a", True)], (1, 1, 1, 0)),
+        ([("ax", True)], (1, 0, 0, 1)),
+        ([("x", False)], (0, 0, 0, 0)),
+        ([("a", True), ("b", True)], (1, 1, 1, 0)),
+        ([("a", True), ("x", False)], (1, 1, 0, 0)),
+        ([("a", True), ("x", True)], (1, 1, 0, 1)),
+        ([("a", False), ("x", True)], (0, 0, 0, 1)),
+    ],
+)
+def test_confidence_is_judged_over_every_oscillation(answer, oscillations, expected):
+    """Each oscillation is its buses and whether it is confident. The bus x is false."""
+    found = [
+        replace(answer(buses, {"a": 1}).oscillations[0], confident=is_sure, minor=False)
+        for buses, is_sure in oscillations
+    ]
+    row = judge.judge(replace(answer("a", {}), oscillations=found), {"a", "b"})
+    names = ("confident", "confident_right", "confident_only_true", "confidently_wrong")
+    assert tuple(row[name] for name in names) == expected
+
+
 def test_a_tie_is_counted_apart(answer):
     result = answer("a", {"a": 1, "b": 1, "c": 0.9})
     rows = [judge.judge(result, {bus}) for bus in "bc"]
