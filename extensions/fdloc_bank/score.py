@@ -42,9 +42,9 @@ WITH_HARMONIC = [
         locate=lambda seen: from_scores(seen.pooled(partial(rivals.tls, grid=seen.grid))),
     ),
 ]
-#: The fit without each of its ingredients. A huge probability makes a prior on energy say nothing.
+#: The fit without each of its ingredients. A huge probability turns the ratio of equation 11 into 1.
 ABLATIONS = {
-    "without the source's energy sign": Prior(absorbing_source_probability=1e6),
+    "without the source's energy sign": Prior(source_sends=False),
     "without the plants' damping": Prior(negative_damping_probability=1e6),
     "without the least strength": Prior(least_strength=1e-9),
     "without in-phase errors": Prior(in_phase=False),

@@ -3,6 +3,8 @@
 The error terms are the package's here; test_errors.py checks those.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -11,7 +13,7 @@ from scipy.special import ndtr
 import fdloc
 from fdloc.files import ROOT
 from fdloc_field.locator import Analysis
-from fdloc_field.locator.bayes import covariance, fit, model, problem
+from fdloc_field.locator.bayes import covariance, fit, model, posterior, problem
 from fdloc_field.locator.bayes.prior import Prior
 
 PRIOR = Prior()
@@ -117,6 +119,21 @@ def test_each_single_source(first_pass):
     dense, count = Dense(task, done), len(task.sources.node)
     expected = [dense.log_posterior([source]) for source in range(count)]
     assert_allclose(done.search.scores(()).posterior[:count], expected, atol=1e-4)
+
+
+def test_without_the_energy_sign_a_source_gets_the_factor_one(first_pass):
+    """Equation 12's numerator lies between 0.005 and 1.005, so leaving it out moves a score by no
+    more than the logarithms of those. Without the denominator too, nothing is left of the factor."""
+    whitened = first_pass[1].search.whitened
+    full, without = (
+        posterior.scores_beside(whitened, (), replace(PRIOR, source_sends=sends)).posterior
+        for sends in (True, False)
+    )
+    assert np.log(0.005) - 1e-9 <= (full - without).min() < -1
+    assert (full - without).max() <= np.log(1.005) + 1e-9
+    neither = replace(PRIOR, source_sends=False, least_strength=0.0)
+    scores = posterior.scores_beside(whitened, (), neither)
+    assert_allclose(scores.posterior, scores.without_source_factor)
 
 
 def test_each_further_load(first_pass):

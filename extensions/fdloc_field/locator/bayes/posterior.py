@@ -254,8 +254,9 @@ def scores_beside(whitened: Whitened, members: Members, prior: Prior) -> Scores:
     log_prior_of_members = whitened.log_prior[list(members)].sum()
     without_source_factor = fits.log_likelihood + whitened.log_prior + log_prior_of_members
     without_source_factor += log_plants_damp(whitened, fits, members, prior)
-    strength = source_strength(whitened, fits)
-    source_factor = log_source_sends(whitened, fits, prior) + log_strong_enough(strength, prior)
+    source_factor = log_strong_enough(source_strength(whitened, fits), prior)
+    if prior.source_sends:
+        source_factor += log_source_sends(whitened, fits, prior)
     posterior = without_source_factor.copy()
     posterior[: whitened.source_count] += source_factor
     return Scores(posterior, without_source_factor)

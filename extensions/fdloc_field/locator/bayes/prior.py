@@ -663,6 +663,12 @@ class Prior(Constants):
     )
 
     # Switches. The accuracy study turns each off, to measure what it earns.
+    source_sends: bool = constant(
+        True,
+        "yes or no",
+        "Whether a source is expected to send energy into the grid.",
+        "The grid's damping takes energy away, and something must replace it.",
+    )
     in_phase: bool = constant(
         True,
         "yes or no",
