@@ -255,17 +255,20 @@ def fit_injections(
     return lasso(residual, precision, penalty)
 
 
-def injections(segment: Segment, grid: Grid, nominal_hz: float) -> pd.Series:
+def calibrate(segment: Segment, grid: Grid, nominal_hz: float) -> Parameters:
+    """Stage 1 for a segment. It leaves out the band of every harmonic, so it serves them all."""
+    at = terminals(segment.phasors.channels, grid)
+    frequency_hz, spectra, noise = ambient_spectra(segment, at)
+    plants = plants_at(grid, 2j * np.pi * frequency_hz[:, None], nominal_hz, DEFAULT_PRIOR)
+    return fit_parameters(plants, at, grid, spectra, noise)
+
+
+def injections(segment: Segment, grid: Grid, nominal_hz: float, stage_one: Parameters) -> pd.Series:
     """The size in pu of each measured plant's injection, by bus. The largest is the source."""
     phasors = segment.phasors
     at = terminals(phasors.channels, grid)
-    if not len(at.plant):
-        return pd.Series(dtype=float)
-    frequency_hz, spectra, noise = ambient_spectra(segment, at)
-    ambient_plants = plants_at(grid, 2j * np.pi * frequency_hz[:, None], nominal_hz, DEFAULT_PRIOR)
-    stage_one = fit_parameters(ambient_plants, at, grid, spectra, noise)
-    forced_plants = plants_at(grid, np.array([[phasors.s]]), nominal_hz, DEFAULT_PRIOR)
-    sizes = np.linalg.norm(fit_injections(phasors, forced_plants, at, grid, stage_one), axis=1)
+    plants = plants_at(grid, np.array([[phasors.s]]), nominal_hz, DEFAULT_PRIOR)
+    sizes = np.linalg.norm(fit_injections(phasors, plants, at, grid, stage_one), axis=1)
     return _by_machine_bus(pd.Series(sizes, at.node), grid)
 
 

@@ -183,9 +183,12 @@ def _energy_flow(seen: Observation) -> Verdict:
 
 
 def _generator_admittance(seen: Observation) -> Verdict:
-    nominal_hz = seen.inputs.nominal_hz
+    main, grid, nominal_hz = seen.detection.main, seen.grid, seen.inputs.nominal_hz
+    if not admittance.measured_buses(main.phasors.channels, grid):
+        return from_scores(pd.Series(dtype=float))
+    stage_one = admittance.calibrate(main, grid, nominal_hz)
     return from_scores(
-        seen.pooled(lambda segment: admittance.injections(segment, seen.grid, nominal_hz))
+        seen.pooled(lambda segment: admittance.injections(segment, grid, nominal_hz, stage_one))
     )
 
 
