@@ -42,7 +42,7 @@ WITH_HARMONIC = [
         locate=lambda seen: from_scores(seen.pooled(partial(rivals.tls, grid=seen.grid))),
     ),
 ]
-#: The fit without each of its ingredients. A huge probability turns the ratio of equation 11 into 1.
+#: The fit without each of its ingredients. A huge probability makes equation 11 a ratio of 1.
 ABLATIONS = {
     "without the source's energy sign": Prior(source_sends=False),
     "without the plants' damping": Prior(negative_damping_probability=1e6),

@@ -123,7 +123,7 @@ def test_each_single_source(first_pass):
 
 def test_without_the_energy_sign_a_source_gets_the_factor_one(first_pass):
     """Equation 12's numerator lies between 0.005 and 1.005, so leaving it out moves a score by no
-    more than the logarithms of those. Without the denominator too, nothing is left of the factor."""
+    more than the logarithms of those. Without the denominator too, nothing of it is left."""
     whitened = first_pass[1].search.whitened
     full, without = (
         posterior.scores_beside(whitened, (), replace(PRIOR, source_sends=sends)).posterior
