@@ -143,16 +143,17 @@ def rates(table: pd.DataFrame, by: list[str], column: str = "right") -> pd.DataF
     return pd.DataFrame(dict(zip(by, names, strict=True)) | rate(g[column]) for names, g in groups)
 
 
-def paired(ours: pd.Series, other: pd.Series) -> dict[str, float]:
+def paired(ours: pd.Series, other: pd.Series, alternative: str = "two-sided") -> dict[str, float]:
     """Two methods' outcomes on the same events, which the index names: the number of events that
-    only one of them gets right, and the two-sided p-value of McNemar's exact test.
+    only one of them gets right, and the p-value of McNemar's exact test.
 
-    If both were equally good, each such event would go to either with a chance of one half.
+    If both were equally good, each such event would go to either with a chance of one half. The
+    ``alternative`` "greater" asks only whether ours is better, and "less" whether it is worse.
     """
     if not (ours.index.is_unique and ours.index.sort_values().equals(other.index.sort_values())):
         raise InputError("A paired test needs each event once for each method. Select such rows.")
     only_ours = int((ours & ~other).sum())
     only_other = int((other & ~ours).sum())
     differing = only_ours + only_other
-    p_value = binomtest(only_ours, differing).pvalue if differing else 1.0
+    p_value = binomtest(only_ours, differing, alternative=alternative).pvalue if differing else 1.0
     return {"only_ours": only_ours, "only_other": only_other, "p_value": float(p_value)}

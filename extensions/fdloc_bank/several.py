@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binomtest
 
 from fdloc.errors import InputError, require_choice
 from fdloc.intervals import rate
@@ -21,7 +20,7 @@ from fdloc.paper.experiment import (
     strength,
 )
 from fdloc.structured import Sources, by_structure
-from fdloc_bank import pooling
+from fdloc_bank import judge, pooling
 
 OURS = "ours"
 CLEARLY = 0.05  # the p-value below which one estimator is clearly better than another
@@ -232,11 +231,8 @@ def paired(trials: pd.DataFrame, column: str = "right") -> pd.DataFrame:
     right = trials.pivot(index="seed", columns="estimator", values=column).astype(bool)
     rows = []
     for rival in right.columns.drop(OURS):
-        wins = int((right[OURS] & ~right[rival]).sum())
-        losses = int((right[rival] & ~right[OURS]).sum())
-        p_values = {
-            name: binomtest(count, wins + losses, alternative="greater").pvalue if count else 1.0
-            for name, count in (("p_better", wins), ("p_worse", losses))
-        }
-        rows.append({"rival": rival, "wins": wins, "losses": losses, **p_values})
+        better = judge.paired(right[OURS], right[rival], "greater")
+        worse = judge.paired(right[OURS], right[rival], "less")
+        row = {"rival": rival, "wins": better["only_ours"], "losses": better["only_other"]}
+        rows.append(row | {"p_better": better["p_value"], "p_worse": worse["p_value"]})
     return pd.DataFrame(rows)
