@@ -71,7 +71,8 @@ def _site_files(notebooks: dict[str, NotebookNode], out: Path) -> dict[str, str 
     """The whole site, by path; or without the extensions, a plain page for each notebook."""
     try:
         return compat.load("site_files")(notebooks, out)
-    except ImportError:
+    except ImportError as error:
+        tqdm.write(f"The site has only the notebooks' pages. {error}")
         pages = {name: page.render(nb, name, list(notebooks)) for name, nb in notebooks.items()}
         pages["index"] = pages[min(pages)]
         return {f"html/{name}.html": text for name, text in pages.items()}

@@ -69,5 +69,6 @@ def test_reproduce(python, tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert done.stdout.count(b": done") == 8 and b"\r" not in done.stderr
+    assert b"only the notebooks' pages" in done.stdout
     for name in ("figures/figure1b.pdf", "figures/figure5b.pdf", "html/index.html"):
         assert (tmp_path / "out" / name).stat().st_size
