@@ -135,8 +135,10 @@ def action(one: "Oscillation") -> str:
             "largest, and consider less transfer between the buses that swing against each other."
         )
     if not one.sources or not (one.flows or one.model_fits is not None):
-        data = "recordings from other places" if one.pmus == 1 else "the network model"
-        return f"To find the source, add the currents of bus {one.largest_bus}, or {data}."
+        currents = f"the currents of bus {one.largest_bus}"
+        if one.pmus == 1:
+            return f"To find the source, add {currents}, or recordings from other places."
+        return f"To find the source, use the default method, with {currents} or a network model."
     if one.model_fits is False:
         return "Check the network model and the PMUs' buses, before you act on this place."
     source = one.sources[0]
