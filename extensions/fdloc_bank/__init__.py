@@ -7,6 +7,7 @@ The events come from ANDES, an optional extra, and so are independent of our own
     conditions              which PMUs there are, and what is wrong in the control room
     example                 the recipe of data/example_event.csv, and the example of notebook 09
     judge, comparison       one result against the truth; the methods against each other
+    forms                   further forms of the rivals, which only the comparisons run
     score, contest          every method on the bank, and on the IEEE-NASPI contest
     detection, resonance    the studies of the detector, and of amplitude against energy
     synthetic, mains        the detector's other data: formulas, and recordings of a quiet grid

@@ -1,6 +1,6 @@
 """The cases of the 2021 IEEE-NASPI contest, in full and with less to go on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -10,10 +10,12 @@ import pandas as pd
 
 from fdloc.errors import InputError
 from fdloc.grid import Grid, load_grid
+from fdloc_bank import forms
 from fdloc_bank.conditions import delayed, with_tables
 from fdloc_bank.judge import confidence, judge, judged, nameable, points_towards
-from fdloc_field.locator import METHODS, Analysis, locate, rivals
+from fdloc_field.locator import Analysis, locate
 from fdloc_field.locator.bayes.prior import Prior
+from fdloc_field.locator.methods import Method
 from fdloc_field.locator.result import Result
 from fdloc_field.recording import read_recording
 
@@ -45,18 +47,24 @@ def widest_key(folder: Path) -> str:
     return "key_all.csv" if (folder / "key_all.csv").exists() else KEY
 
 
-def contest(folder: Path, key: str = KEY) -> pd.DataFrame:
-    """Every method on each case of the ``key``, with the delays of ``channels.csv`` and without.
-    ``in_key`` marks the cases of ``key.csv``."""
+def _frequencies(result: Result) -> str:
+    """The `judged` oscillations, each with its nature."""
+    return "; ".join(f"{one.frequency_hz:.3f} Hz, {one.nature}" for one in judged(result))
+
+
+def contest(folder: Path, key: str = KEY, methods: Sequence[Method] = ()) -> pd.DataFrame:
+    """These ``methods``, or else all, on each case of the ``key``, with the delays of
+    ``channels.csv`` and without. ``in_key`` marks the cases of ``key.csv``."""
     grid = load_grid(*model_files(folder))
     earlier = dict(_cases(folder))
     rows = []
     for case, truth in _cases(folder, key):
         for delays, channels in (("given", folder / "channels.csv"), ("unknown", None)):
             analysis = Analysis(read_recording(folder / f"Case{case}", channels), grid)
-            for method in METHODS:
+            for method in methods or forms.for_the_contest():
                 row = {"case": case, "in_key": case in earlier, "delays": delays}
-                row |= judge(analysis.result(method), truth)
+                result = analysis.result(method)
+                row |= judge(result, truth) | {"found": _frequencies(result)}
                 reach = nameable(method, analysis)
                 rows.append(row | {"can_name": bool(truth & reach), "can_name_all": truth <= reach})
     return pd.DataFrame(rows)
@@ -93,45 +101,11 @@ def with_less(folder: Path, key: str = KEY) -> pd.DataFrame:
             "voltages of buses 4xxx only": (one_area, grid),
         }
         for condition, (recording, network) in inputs.items():
-            rows.append(
-                {"case": case, "condition": condition} | judge(locate(recording, network), truth)
-            )
+            result = locate(recording, network)
+            row = judge(result, truth) | {"found": _frequencies(result)}
+            rows.append({"case": case, "condition": condition} | row)
         row = _judged_by_direction(locate(full), grid, truth)
         rows.append({"case": case, "condition": "no network"} | row)
-    return pd.DataFrame(rows)
-
-
-def every_source(folder: Path) -> pd.DataFrame:
-    """The default method on each case of ``key_all.csv``, or else of ``key.csv``, with the delays
-    unknown. ``all_named``: the oscillations that matter name every true source."""
-    grid = load_grid(*model_files(folder))
-    earlier = dict(_cases(folder))
-    rows = []
-    for case, truth in _cases(folder, widest_key(folder)):
-        full = read_recording(folder / f"Case{case}")
-        voltages = replace(full, current=pd.DataFrame())
-        for condition, recording in (("with currents", full), ("voltages only", voltages)):
-            found = locate(recording, grid).main
-            named = {source.bus for one in found for source in one.sources}
-            row = {"case": case, "in_key": case in earlier, "condition": condition}
-            row |= {"truth": " ".join(sorted(truth)), "named": " ".join(sorted(named))}
-            row["found"] = "; ".join(f"{one.frequency_hz:.3f} Hz, {one.nature}" for one in found)
-            rows.append(row | {"all_named": truth <= named, "exact": truth == named})
-    return pd.DataFrame(rows)
-
-
-def energy_flow_uncredited(folder: Path, key: str = KEY) -> pd.DataFrame:
-    """Energy flow in its other form, which leaves out the buses without a device."""
-    grid = load_grid(*model_files(folder))
-    rows = []
-    for case, truth in _cases(folder, key):
-        analysis = Analysis(read_recording(folder / f"Case{case}"), grid)
-        assert analysis.grid is not None
-        leading_hz = analysis.result("energy_flow").oscillations[0].frequency_hz
-        segments = (one.main for one in analysis.detections)
-        leading = min(segments, key=lambda segment: abs(segment.frequency_hz - leading_hz))
-        scores = rivals.energy_flow(leading, analysis.grid, credit=False)
-        rows.append({"case": case, "first": scores.idxmax(), "right": scores.idxmax() in truth})
     return pd.DataFrame(rows)
 
 

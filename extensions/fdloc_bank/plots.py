@@ -1,5 +1,6 @@
 """The figures of our studies."""
 
+import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fdloc.plots.style import COLOURS, GREY, MARKERS, PAGE_IN, Plot, canvas, legend_above, log_axis
+
+LABEL_WIDTH = 10  # letters in a line of a method's name, under its column of the scoreboard
 
 
 def lines(table: pd.DataFrame, x: str, panels: dict[str, str], x_label: str) -> Plot:
@@ -60,7 +63,8 @@ def _draw_scoreboard(ax: Any, table: pd.DataFrame, labels: dict[str, str]) -> No
         ax.text(x, y, bus, ha="center", va="center", **look)
     totals = table.groupby("method")[["exact", "right"]].sum()
     names = [
-        "\n".join([*text.split(" ", 1), "{} exact\n{} first".format(*totals.loc[method])])
+        "{} exact\n{} first\n".format(*totals.loc[method])
+        + textwrap.fill(text, LABEL_WIDTH, break_long_words=False)
         for method, text in labels.items()
     ]
     ax.set_xticks(range(len(labels)), names, size=6.5)
@@ -72,7 +76,8 @@ def _draw_scoreboard(ax: Any, table: pd.DataFrame, labels: dict[str, str]) -> No
 def scoreboard(table: pd.DataFrame, labels: dict[str, str], panel: str = "delays") -> Plot:
     """The contest: the bus that each method ranks first, with a panel for each value of a column.
     It is bold on dark blue where the named set is exact, and italic on light blue where only this
-    bus is right."""
+    bus is right. Only the methods that have ``labels`` are shown."""
+    table = table[table["method"].isin(labels)]
     panels = table.groupby(panel, sort=False)
     counts = panels["case"].nunique()
     layout = {"nrows": len(panels), "height_ratios": counts, "squeeze": False}

@@ -10,6 +10,7 @@ from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
 from itertools import cycle
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -24,6 +25,7 @@ from fdloc_bank.cluster import run_on_cluster
 from fdloc_bank.contest import contest
 from fdloc_bank.detection import DETECTOR
 from fdloc_bank.example import plain_csv
+from fdloc_bank.forms import UNCREDITED, without_harmonic
 from fdloc_field.detection import NATURAL, SETTINGS, Detection, Segment, detect
 from fdloc_field.locator import methods
 from fdloc_field.locator.bayes import prior
@@ -186,6 +188,12 @@ def mean_by_event(table: pd.DataFrame, column: str) -> dict[str, float]:
     }
 
 
+def energy_flow_uncredited(folder: Path) -> pd.DataFrame:
+    """The rows of `contest` for this form of energy flow, with the delays unknown."""
+    table = contest(folder, methods=[without_harmonic(UNCREDITED)])
+    return table.loc[table["delays"] == "unknown", ["case", "first", "right"]]
+
+
 def _rates_of_methods(table: pd.DataFrame, by: list[str], column: str = "right") -> pd.DataFrame:
     """The first release's accuracy notebook does not expect the rows of the ablations."""
     return judge.rates(table[table["method"].isin(methods.METHODS)], by, column)
@@ -194,6 +202,7 @@ def _rates_of_methods(table: pd.DataFrame, by: list[str], column: str = "right")
 _LABELS = {name: method.label for name, method in methods.METHODS.items()}
 #: By the released path of a module: the names that it has lost, or that have changed.
 FORMER_NAMES: dict[str, dict[str, Any]] = {
+    "fdloc.bank.contest": {"energy_flow_uncredited": energy_flow_uncredited},
     "fdloc.bank.detection": {"DETECTORS": (DETECTOR,)},
     "fdloc.bank.events": {"plain_csv": plain_csv},
     "fdloc.bank.judge": {"LABELS": _LABELS, "mean_by_event": mean_by_event, "RESAMPLES": RESAMPLES},

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import partial
 from itertools import product
 from multiprocessing import get_context
 from typing import Any
@@ -13,35 +12,22 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from fdloc.errors import InputError
+from fdloc_bank import forms
 from fdloc_bank.conditions import FAULTS, SETTINGS, Given, given
 from fdloc_bank.events import DEVICES, FORCED, UNFORCED, Event, coherent_pair, make_event
 from fdloc_bank.judge import distance, judge, nameable
 from fdloc_bank.system import load_system
 from fdloc_field import detection
-from fdloc_field.locator import METHODS, OURS, Analysis, rivals
+from fdloc_field.locator import METHODS, OURS, Analysis
 from fdloc_field.locator.bayes.prior import Prior
 from fdloc_field.locator.methods import Method
 from fdloc_field.locator.result import Oscillation, Result
-from fdloc_field.locator.verdict import from_scores
 
 Row = dict[str, Any]
 SCORES = ("right", "right_or_tied", "exact", "exact_if_told", "exact_without_tentative")
 FREQUENCY_TOLERANCE = 0.05  # relative
 #: The sets of PMUs with which the rivals run too.
 COMPARED = ("all buses", "30% of buses", "30%, with currents", "all plants, with currents")
-#: The paper's two methods go by the fundamental. These forms also get the harmonic, as ours does.
-WITH_HARMONIC = [
-    replace(
-        METHODS["proposition1"],
-        name="Proposition 1, with the harmonic",
-        locate=lambda seen: from_scores(seen.pooled(rivals.proposition1)),
-    ),
-    replace(
-        METHODS["tls"],
-        name="TLS, one bus only, with the harmonic",
-        locate=lambda seen: from_scores(seen.pooled(partial(rivals.tls, grid=seen.grid))),
-    ),
-]
 #: The fit without each of its ingredients. A huge probability makes equation 11 a ratio of 1.
 ABLATIONS = {
     "without the source's energy sign": Prior(source_sends=False),
@@ -79,7 +65,7 @@ def is_detected(analysis: Analysis, event: Event) -> bool:
 
 
 def _row(
-    analysis: Analysis, event: Event, case: Given, method: str | Method, prior: Prior | None = None
+    analysis: Analysis, event: Event, case: Given, method: Method, prior: Prior | None = None
 ) -> Row:
     """One method's judgement, with what an operator would check besides the first bus."""
     result = analysis.result(method, prior)
@@ -90,7 +76,7 @@ def _row(
     within_reach = nameable(method, analysis)
     row |= {"can_name": bool(truth & within_reach), "can_name_all": truth <= within_reach}
     row["hops"] = distance(case.grid, row["first"], truth)
-    if method == OURS and result.oscillations and (first := result.oscillations[0]).sources:
+    if method.name == OURS and result.oscillations and (first := result.oscillations[0]).sources:
         row |= {"chance": first.ranking[0].score, "top_right": first.ranking[0].bus in truth}
         row |= {"group": len(first.sources[0].group), "outside": bool(first.outside)}
         row |= {"model_fits": first.model_fits, "suspects": len(first.suspect_pmus)}
@@ -126,10 +112,10 @@ def score_event(
         "detected": is_detected(analysis, event),
     }
     is_compared = compare and condition in COMPARED
-    methods: list[str | Method] = [*METHODS, *WITH_HARMONIC] if is_compared else [OURS]
+    methods = forms.for_the_bank() if is_compared else [METHODS[OURS]]
     rows = [about | _row(analysis, event, case, method) for method in methods]
     for label in ABLATED.get(condition, []) if compare and ablate else []:
-        row = _row(analysis, event, case, OURS, ABLATIONS[label])
+        row = _row(analysis, event, case, METHODS[OURS], ABLATIONS[label])
         rows.append(about | row | {"method": label})
     return rows
 

@@ -7,7 +7,7 @@ import pytest
 
 import fdloc
 from fdloc.files import ROOT
-from fdloc_bank import judge, score
+from fdloc_bank import forms, judge
 from fdloc_bank.events import make_event
 from fdloc_field.locator import Analysis, rivals
 from fdloc_field.locator.bayes.prior import DEFAULT_PRIOR
@@ -94,7 +94,22 @@ def test_rivals_get_the_harmonic_that_our_fit_gets(system):
     seen = Observation(analysis.inputs, detection, analysis.lines(detection), DEFAULT_PRIOR)
     fundamental, harmonic = map(rivals.proposition1, seen.clear_segments())
     expected = (fundamental / fundamental.max() + harmonic / harmonic.max()) / 2
-    helped, published = (analysis.result(m) for m in (score.WITH_HARMONIC[0], "proposition1"))
+    helped, published = (analysis.result(m) for m in (forms.WITH_HARMONIC[0], "proposition1"))
     for result, scores in ((helped, expected), (published, fundamental)):
         for candidate in result.oscillations[0].ranking:
             assert candidate.score == pytest.approx(scores[candidate.bus] / scores.max(), abs=1e-6)
+
+
+def test_uncredited_energy_flow_with_the_harmonic_and_without(system):
+    event = make_event(system, "square wave", 501).scaled(300)
+    analysis = Analysis(event.recording(0.3, "currents"), event.grid)
+    fundamental, harmonic = (
+        rivals.energy_flow(segment, analysis.grid, credit=False)
+        for segment in analysis.detections[0].main_and_harmonic()
+    )
+    both = fundamental / abs(fundamental).max() + harmonic / abs(harmonic).max()
+    alone = forms.without_harmonic(forms.UNCREDITED)
+    for method, scores in ((forms.UNCREDITED, both), (alone, fundamental)):
+        found = {each.bus: each.score for each in analysis.result(method).oscillations[0].ranking}
+        assert found == pytest.approx((scores / abs(scores).max()).to_dict(), abs=1e-6)
+        assert judge.nameable(method, analysis) == set(found)

@@ -128,11 +128,13 @@ def machine_buses(grid: Grid, inputs: Inputs, detections: list[Detection]) -> se
     return set(grid.machines["bus"])
 
 
-def buses_near_flows(grid: Grid, inputs: Inputs, detections: list[Detection]) -> set[str]:
+def buses_near_flows(
+    grid: Grid, inputs: Inputs, detections: list[Detection], credit: bool = True
+) -> set[str]:
     """For energy flow, which can only name a device near a branch whose flow is known."""
     if not detections:
         return set(grid.buses)
-    return set(rivals.energy_flow(detections[0].main, grid).index)
+    return set(rivals.energy_flow(detections[0].main, grid, credit).index)
 
 
 def measured_plants(grid: Grid, inputs: Inputs, detections: list[Detection]) -> set[str]:
