@@ -34,7 +34,7 @@ _POOLING = ("rotor_energy", "response_match", "energy_flow", "generator_admittan
 
 
 def without_harmonic(method: Method) -> Method:
-    """The method with the fundamental alone. A harmonic mostly helps, but it can mislead."""
+    """The method with the fundamental alone. A harmonic can help it, or mislead it."""
 
     def locate(seen: Observation) -> Verdict:
         return method.locate(replace(seen, detection=replace(seen.detection, harmonics=[])))
@@ -42,13 +42,7 @@ def without_harmonic(method: Method) -> Method:
     return replace(method, name=f"{label(method.name)}, without the harmonic", locate=locate)
 
 
-def for_the_bank() -> list[Method]:
-    """Every method, and the further forms."""
-    return [*METHODS.values(), *WITH_HARMONIC, UNCREDITED]
-
-
-def for_the_contest() -> list[Method]:
-    """Those, and the rivals `without_harmonic`. Among so few cases, one that a harmonic spoils can
-    change which rival is the best."""
+def every_form() -> list[Method]:
+    """Every method, and all further forms of the rivals."""
     pooling = [*(METHODS[name] for name in _POOLING), UNCREDITED]
-    return [*for_the_bank(), *map(without_harmonic, pooling)]
+    return [*METHODS.values(), *WITH_HARMONIC, UNCREDITED, *map(without_harmonic, pooling)]

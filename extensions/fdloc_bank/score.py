@@ -112,7 +112,7 @@ def score_event(
         "detected": is_detected(analysis, event),
     }
     is_compared = compare and condition in COMPARED
-    methods = forms.for_the_bank() if is_compared else [METHODS[OURS]]
+    methods = forms.every_form() if is_compared else [METHODS[OURS]]
     rows = [about | _row(analysis, event, case, method) for method in methods]
     for label in ABLATED.get(condition, []) if compare and ablate else []:
         row = _row(analysis, event, case, METHODS[OURS], ABLATIONS[label])
