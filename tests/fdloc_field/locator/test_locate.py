@@ -234,14 +234,18 @@ def test_every_source_of_the_contest(shared):
     folder = shared / "osl2021"
     grid = fdloc.load_grid(*contest.model_files(folder))
     key = pd.read_csv(folder / "key_all.csv", dtype={"source_bus": str})
-    all_named = {"with currents": 0, "voltages only": 0}
+    rows = {}
     for case, truth in key.groupby("case")["source_bus"]:
         full = fdloc.read_recording(folder / f"Case{case}")
-        recordings = (full, replace(full, current=pd.DataFrame()))
-        for condition, recording in zip(all_named, recordings, strict=True):
-            found = fdloc.locate(recording, grid).main
-            all_named[condition] += set(truth) <= {s.bus for one in found for s in one.sources}
-            if case == 10:
-                described = [f"{one.frequency_hz:.3f} Hz, {one.nature}" for one in found]
-                assert described == ["0.614 Hz, forced", "1.218 Hz, forced"]
-    assert all_named["with currents"] >= 12 and all_named["voltages only"] >= 9
+        voltages = replace(full, current=pd.DataFrame())
+        for condition, recording in (("with currents", full), ("voltages only", voltages)):
+            main = fdloc.locate(recording, grid).main
+            rows[condition, case] = {
+                "all_named": set(truth) <= {s.bus for one in main for s in one.sources},
+                "found": "; ".join(f"{one.frequency_hz:.3f} Hz, {one.nature}" for one in main),
+            }
+    table = pd.DataFrame.from_dict(rows, "index").rename_axis(["condition", "case"])
+    assert table.loc["with currents", "all_named"].sum() >= 12
+    assert table.loc["voltages only", "all_named"].sum() >= 9
+    for found in table.xs(10, level="case")["found"]:
+        assert found == "0.614 Hz, forced; 1.218 Hz, forced"
