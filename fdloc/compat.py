@@ -16,7 +16,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-EXTENSIONS = ("fdloc_field", "fdloc_bank", "fdloc_site")
+EXTENSIONS = ("fdloc_field", "fdloc_bank", "fdloc_site", "fdloc_legacy")
 #: The module of each name that `load` can fetch.
 ENTRY_POINTS = {
     "locate": "fdloc_field.locator",
@@ -28,7 +28,7 @@ ENTRY_POINTS = {
     "operating_point": "fdloc_field.networks.power_flow",
     "run_on_cluster": "fdloc_bank.cluster",
     "site_files": "fdloc_site",
-    "former_module": "fdloc_bank.released",
+    "former_module": "fdloc_legacy",
 }
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from fdloc.compendium.execute import NOTEBOOKS, read_notebook
 from fdloc.files import ROOT
-from fdloc_bank.released import FORMER_PATHS
+from fdloc_legacy import FORMER_PATHS
 
 FOLDERS = {
     "fdloc": ROOT / "fdloc",
@@ -43,7 +43,7 @@ def within(path, *packages):
         ("fdloc_field", ["fdloc_site"]),
         ("fdloc_bank", ["fdloc_site"]),
         ("fdloc_field", ["fdloc_bank", "fdloc.compat", "fdloc.locate", "fdloc.read_recording"]),
-        ("fdloc_bank", ["fdloc_bank.released", "fdloc.compat"]),
+        ("fdloc_bank", ["fdloc_legacy", "fdloc.compat"]),
     ],
 )
 def test_imports_point_one_way(part, forbidden):

@@ -17,7 +17,6 @@ The events come from ANDES, an optional extra, and so are independent of our own
     cluster                 sweeps on Dask
     benchmark               speed and memory
     plots, steps            the figures of these studies, and of each step of the fit
-    released                module paths and names that only the notebooks of earlier releases use
 
 This package imports `fdloc_field` and `fdloc`. Neither of them imports it.
 """

@@ -40,7 +40,7 @@ RESAMPLES = 1000
 #: Today's path of each released module or package. The longest match counts.
 FORMER_PATHS = {
     "fdloc.bank": "fdloc_bank",
-    "fdloc.bank.release": "fdloc_bank.released",
+    "fdloc.bank.release": "fdloc_legacy",
     "fdloc.benchmark": "fdloc_bank.benchmark",
     "fdloc.compendium.cluster": "fdloc_bank.cluster",
     "fdloc.compendium.report": "fdloc_field.report",
