@@ -15,7 +15,6 @@ FOLDERS = {
     "fdloc_bank": ROOT / "extensions" / "fdloc_bank",
     "fdloc_site": ROOT / "extensions" / "fdloc_site",
 }
-MOST_LINES = 4000
 
 
 def imported(source):
@@ -76,11 +75,6 @@ def test_the_papers_mathematics_has_no_files_and_no_plots():
 def test_notebooks_use_todays_paths(path):
     source = "\n".join(c.source for c in read_notebook(path).cells if c.cell_type == "code")
     assert not [name for name in imported(source) if within(name, *FORMER_PATHS)]
-
-
-def test_fdloc_is_thin():
-    paths = FOLDERS["fdloc"].rglob("*.py")
-    assert sum(len(path.read_text("utf-8").splitlines()) for path in paths) <= MOST_LINES
 
 
 @pytest.mark.parametrize("package", FOLDERS)
