@@ -14,7 +14,6 @@ What we added is in `fdloc_field`, `fdloc_bank` and `fdloc_site`. `locate` and `
 come from the first of these, and are loaded when they are first used.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fdloc import compat
@@ -43,11 +42,7 @@ compat.keep_former_paths()
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        return compat.load(name)
-    if name in ("pooling", "locator", "recording"):
-        return import_module(f"fdloc.{name}")
-    raise AttributeError(f"module 'fdloc' has no attribute {name!r}")
+    return compat.load(name) if name in __all__ else compat.former_name(__name__, name)
 
 
 def __dir__() -> list[str]:

@@ -1,13 +1,13 @@
 """The only way from `fdloc` to its extensions: by name, and on first use.
 
-It has two jobs. `load` fetches the few functions that `fdloc` offers on their behalf. And the
-module paths of earlier releases, such as ``fdloc.bank.score``, stay importable, so that a notebook
-that was copied from a release still runs. New code imports the extensions directly.
+It has two jobs. `load` fetches the few functions that `fdloc` offers on their behalf. And a module
+or a name that today's packages lack is asked of `fdloc_legacy`, so that a program or a notebook
+that was written for an earlier release still runs. New code imports the extensions directly.
 """
 
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
@@ -28,8 +28,11 @@ ENTRY_POINTS = {
     "operating_point": "fdloc_field.networks.power_flow",
     "run_on_cluster": "fdloc_bank.cluster",
     "site_files": "fdloc_site",
-    "former_module": "fdloc_legacy",
+    "former_module": "fdloc_legacy.importer",
+    "former_name": "fdloc_legacy.importer",
 }
+#: How the path of a module of any release begins.
+_RELEASED_PREFIXES = ("fdloc.", "fdloc_field.", "fdloc_bank.", "fdloc_site.")
 
 
 def load(name: str) -> Any:
@@ -49,21 +52,40 @@ def extension_folders() -> list[Path]:
     return [Path(spec.origin).parent for spec in specs if spec and spec.origin]
 
 
+def _has_file(module: str, folders: Sequence[str] | None) -> bool:
+    """An updated clone may keep the folder of a former package, empty but for caches."""
+    spec = PathFinder.find_spec(module, folders)
+    return bool(spec and spec.origin)
+
+
 class _FormerModules(MetaPathFinder):
-    """Asks the extensions for any module of `fdloc` that has no file."""
+    """Asks `fdloc_legacy` for any of our modules that has no file."""
 
     def find_spec(
         self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if name.startswith("fdloc.") and not getattr(PathFinder.find_spec(name, path), "origin", 0):
-            with suppress(ImportError):
-                return load("former_module")(name)
+        if name.startswith(_RELEASED_PREFIXES) and not _has_file(name, path):
+            return load("former_module")(name)
         return None
 
 
 def keep_former_paths() -> None:
-    """Let ``import`` find the module paths of earlier releases.
-
-    The finder goes first, because an updated clone may keep their folders, empty but for caches.
-    """
+    """Let ``import`` find the module paths of earlier releases. The finder goes first, because
+    Python would take an empty folder for a package."""
     sys.meta_path.insert(0, _FormerModules())
+
+
+def former_name(module: str, name: str) -> Any:
+    """What the module with this path had under this name in an earlier release. Raises
+    ``AttributeError`` if it had nothing, as a module's ``__getattr__`` must."""
+    folders = vars(sys.modules[module]).get("__path__", [])
+    # Python itself looks for names such as __path__, and for a submodule before it imports that.
+    is_from_python = name.startswith("_") or _has_file(f"{module}.{name}", folders)
+    if is_from_python or not find_spec("fdloc_legacy"):
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    return load("former_name")(module, name)
+
+
+def keep_former_names(module: str) -> None:
+    """Let the module with this path answer to the names that it has lost since a release."""
+    vars(sys.modules[module])["__getattr__"] = partial(former_name, module)

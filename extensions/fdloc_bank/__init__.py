@@ -20,3 +20,7 @@ The events come from ANDES, an optional extra, and so are independent of our own
 
 This package imports `fdloc_field` and `fdloc`. Neither of them imports it.
 """
+
+from fdloc.compat import keep_former_names
+
+keep_former_names(__name__)

@@ -12,3 +12,7 @@ command         ``fdloc locate``
 
 This package imports `fdloc`, and never `fdloc_bank`.
 """
+
+from fdloc.compat import keep_former_names
+
+keep_former_names(__name__)

@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter
 
+from fdloc.compat import keep_former_names
 from fdloc.errors import InputError, listing, require_choice
-from fdloc.intervals import rate, rate_text  # noqa: F401  (released notebooks import both here)
+from fdloc.intervals import rate
 from fdloc.paper import waveforms
 from fdloc.paper.divider import Divider
 from fdloc.paper.rule import floor_of_fit, name_sources
 from fdloc.paper.tls import fit_tls
+
+keep_former_names(__name__)
 
 
 @dataclass(frozen=True)

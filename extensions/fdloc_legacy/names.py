@@ -1,0 +1,56 @@
+"""Where each name has gone that a module of an earlier release had, and has lost or changed since.
+
+The table gives, for the module's released path and the name, today's "module:attribute". A module
+that still exists calls `fdloc.compat.keep_former_names`, so that its rows are found.
+"""
+
+#: The names of releases 6212f3c and e9b48d2.
+FORMER_NAMES = {
+    "fdloc.bank.contest": {"energy_flow_uncredited": "fdloc_legacy.scores:energy_flow_uncredited"},
+    "fdloc.bank.detection": {"DETECTORS": "fdloc_legacy.scores:DETECTORS"},
+    "fdloc.bank.events": {"plain_csv": "fdloc_bank.example:plain_csv"},
+    "fdloc.bank.judge": {
+        "LABELS": "fdloc_legacy.locator:METHOD_LABELS",
+        "RESAMPLES": "fdloc_legacy.scores:RESAMPLES",
+        "mean_by_event": "fdloc_legacy.scores:mean_by_event",
+    },
+    "fdloc.bank.score": {
+        "LABELS": "fdloc_legacy.locator:METHOD_LABELS",
+        "contest": "fdloc_bank.contest:contest",
+        "rates": "fdloc_legacy.scores:rates_of_methods",
+    },
+    "fdloc.compendium.cluster": {"run_all": "fdloc_bank.cluster:run_on_cluster"},
+    "fdloc.compendium.report": {"leading_courses": "fdloc_field.report:leading_lines"},
+    "fdloc.locator": {"METHODS": "fdloc_legacy.locator:METHOD_NAMES"},
+    "fdloc.locator.bayes.prior": {"Prior": "fdloc_legacy.prior:Prior"},
+    "fdloc.locator.detection": {
+        "FALSE_ALARMS": "fdloc_field.detection:SETTINGS.false_alarm_probability",
+        "Stretch": "fdloc_field.detection:Segment",
+        "find_oscillations": "fdloc_legacy.locator:find_oscillations",
+    },
+    "fdloc.locator.detection.found": {"Stretch": "fdloc_field.detection:Segment"},
+    "fdloc.locator.placement": {
+        "at_measured_angles": "fdloc_field.locator.operating_point:at_measured_angles",
+        "fitted_channels": "fdloc_field.locator.bayes.problem:fitted_channels",
+    },
+    "fdloc.paper.experiment": {"rate_text": "fdloc.intervals:rate_text"},
+    "fdloc.plots.event": {"line_courses": "fdloc_field.plots:line_traces"},
+    "fdloc.plots.studies": {
+        "maps": "fdloc_legacy.plots:maps",
+        "rates": "fdloc.plots.rates:plot_rates",
+    },
+}
+# The names of release ebffc0a.
+FORMER_NAMES |= {
+    "fdloc_bank.released": {
+        "FORMER_NAMES": "fdloc_legacy.names:FORMER_NAMES",
+        "Prior": "fdloc_legacy.prior:Prior",
+        "RESAMPLES": "fdloc_legacy.scores:RESAMPLES",
+        "energy_flow_uncredited": "fdloc_legacy.scores:energy_flow_uncredited",
+        "find_oscillations": "fdloc_legacy.locator:find_oscillations",
+        "former_module": "fdloc_legacy.importer:former_module",
+        "locate_all": "fdloc_legacy.first_release:locate_all",
+        "maps": "fdloc_legacy.plots:maps",
+        "mean_by_event": "fdloc_legacy.scores:mean_by_event",
+    },
+}
