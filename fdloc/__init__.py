@@ -7,7 +7,7 @@ This package holds what the paper's notebooks need, and nothing else:
     grid/                   the Grid, from a pandapower network and a machine table
     plots/                  the paper's figures, and those of sweeps
     compendium/, cli        running, rendering and sweeping notebooks
-    errors, files, intervals, progress, tables      small helpers that all packages share
+    errors, files, intervals, progress, tables, workbooks      small helpers that all packages share
     compat                  the only way to the extensions
 
 What we added is in `fdloc_field`, `fdloc_bank` and `fdloc_site`. `locate` and `read_recording`

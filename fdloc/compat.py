@@ -23,7 +23,6 @@ ENTRY_POINTS = {
     "read_recording": "fdloc_field.recording",
     "read_network_file": "fdloc_field.networks",
     "read_dyr": "fdloc_field.networks.dyr",
-    "read_sheets": "fdloc_field.workbooks",
     "add_locate_arguments": "fdloc_field.command",
     "operating_point": "fdloc_field.networks.power_flow",
     "run_on_cluster": "fdloc_bank.cluster",

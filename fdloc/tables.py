@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fdloc import compat
 from fdloc.errors import InputError, listing
 from fdloc.files import PathLike, existing_file
+from fdloc.workbooks import read_sheets
 
 Rows = list[list[str]]
 MISSING: tuple[str, ...] = ("", "nan", "-nan", "na", "n/a", "null", "none", ".", "-", "--")
@@ -137,7 +137,7 @@ def read_small_table(
     path = existing_file(path, what, limit_mb=50)
     spellings = {_heading(s): name for name, more in columns.items() for s in (name, *more)}
     if is_workbook(path):
-        sheets = compat.load("read_sheets")(path).values()
+        sheets = read_sheets(path).values()
         readings = [sheet.map(tidy).to_numpy().tolist() for sheet in sheets]
     else:
         lines = read_text(path).split("\n")

@@ -2,7 +2,6 @@
 
 networks/       PSS/E RAW and DYR, MATPOWER and pandapower files, for `fdloc.load_grid`
 recording/      PMU and simulator exports, read and repaired: `read_recording`
-workbooks       the sheets of an xlsx file
 signals, masks  a recording as one matrix of small-signal channels
 constants       tables of constants, each with its unit and its reason
 detection/      the oscillations in those channels, and their phasors

@@ -31,4 +31,5 @@ FORMER_PATHS = {
 # The paths of release ebffc0a.
 FORMER_PATHS |= {
     "fdloc_bank.released": "fdloc_legacy.paths",
+    "fdloc_field.workbooks": "fdloc.workbooks",
 }

@@ -14,12 +14,12 @@ from pandas.api.types import union_categoricals
 from fdloc import tables
 from fdloc.errors import InputError
 from fdloc.progress import progress
+from fdloc.workbooks import read_sheets
 from fdloc_field.recording import long_table, names, timing, wall_clock
 from fdloc_field.recording.layout import Layout, find_layout, headings, is_time_name, time_columns
 from fdloc_field.recording.model import Export, Routine, check_size
 from fdloc_field.recording.names import Heading
 from fdloc_field.recording.status import status_code
-from fdloc_field.workbooks import read_sheets
 
 HEAD_LINES = 100
 CHUNK_CELLS = 4_000_000  # parsed at a time, so that a long file needs little more than its values

@@ -1,4 +1,4 @@
-"""Read xlsx workbooks, for `fdloc.tables`."""
+"""Read xlsx workbooks, which may hold a machine table, a channel map or a recording."""
 
 import io
 import zipfile
