@@ -24,7 +24,6 @@ ENTRY_POINTS = {
     "read_network_file": "fdloc_field.networks",
     "read_dyr": "fdloc_field.networks.dyr",
     "add_locate_arguments": "fdloc_field.command",
-    "operating_point": "fdloc_field.networks.power_flow",
     "run_on_cluster": "fdloc_bank.cluster",
     "site_files": "fdloc_site",
     "former_module": "fdloc_legacy.importer",

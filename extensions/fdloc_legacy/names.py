@@ -42,6 +42,9 @@ FORMER_NAMES = {
 }
 # The names of release ebffc0a.
 FORMER_NAMES |= {
+    "fdloc_field.networks.power_flow": {
+        "is_in_stored_flow": "fdloc_field.networks.from_psse:is_in_stored_flow"
+    },
     "fdloc_bank.released": {
         "FORMER_NAMES": "fdloc_legacy.names:FORMER_NAMES",
         "Prior": "fdloc_legacy.prior:Prior",

@@ -4,8 +4,9 @@ model                       the Grid itself
 from_pandapower, cache      a pandapower network as a `Draft`
 machine_files, machines     a machine table, and its rows paired with the network's units
 draft                       from a `Draft` to a Grid
+power_flow                  its steady voltages, completed and checked
 
-`fdloc_field.networks` reads network and DYR files, and checks a network's stored power flow.
+`fdloc_field.networks` reads network and DYR files.
 """
 
 import math

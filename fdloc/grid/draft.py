@@ -1,14 +1,13 @@
 """What a network reader hands over, and the steps from there to a `Grid`."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from fdloc import compat
 from fdloc.errors import InputError, listing
 from fdloc.grid.model import Grid
+from fdloc.grid.power_flow import operating_point
 
 UNIT_COLUMNS = ["bus", "unit", "kind", "in_service", "mva", "p_pu", "q_pu", "x_source", "x_step_up"]
 NO_IMPEDANCE_PU, JUMPER_X_PU = 1e-8, 1e-5
@@ -70,8 +69,7 @@ def finish(draft: Draft, machines: pd.DataFrame, others: pd.DataFrame) -> Grid:
             "Their rows of the divider are zero, as the pseudo-inverse has them."
         )
     if not draft.is_solved_case:
-        with suppress(ImportError):  # only the extensions use the steady voltages
-            draft.notes += compat.load("operating_point")(grid, others, draft.free_buses)
+        draft.notes += operating_point(grid, others, draft.free_buses)
     return Grid(*parts, grid.machines, tuple(draft.notes))
 
 

@@ -129,3 +129,9 @@ class Grid:
         """Whether each node is in an island with a synchronous machine."""
         islands = self.islands()
         return np.isin(islands, islands[self.machines["node"].to_numpy(int)])
+
+
+def connected_parts(ends: np.ndarray, node_count: int) -> np.ndarray:
+    """A number for each node, equal for nodes that these links (links x 2) join."""
+    links = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), (node_count, node_count))
+    return connected_components(links, directed=False)[1]

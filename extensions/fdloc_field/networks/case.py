@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from fdloc.errors import InputError, listing
 from fdloc.grid.draft import JUMPER_X_PU, NO_IMPEDANCE_PU, UNIT_COLUMNS, Draft
+from fdloc.grid.model import connected_parts
 
 BRANCH_COLUMNS = ["from_node", "to_node", "circuit", "r_pu", "x_pu", "g_from_pu", "b_from_pu"]
 BRANCH_COLUMNS += ["g_to_pu", "b_to_pu", "tap", "shift_rad"]
@@ -164,12 +163,6 @@ def _tie_resistive_branches(branches: pd.DataFrame, node_count: int, notes: list
     if (is_only_way := is_resistive & (part[ends[:, 0]] != part[ends[:, 1]])).any():
         branches.loc[is_only_way, "x_pu"] = JUMPER_X_PU
         notes.append(f"{is_only_way.sum()} branches with resistance alone got {JUMPER_X_PU} pu.")
-
-
-def connected_parts(ends: np.ndarray, node_count: int) -> np.ndarray:
-    """A number for each node, equal for nodes that these links (links x 2) join."""
-    links = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), (node_count, node_count))
-    return connected_components(links, directed=False)[1]
 
 
 def _check(case: Case) -> None:

@@ -1,12 +1,14 @@
 """Read a PSS/E RAW file."""
 
 import numpy as np
+import pandas as pd
 
 from fdloc.errors import InputError, listing
-from fdloc.grid.draft import Draft
+from fdloc.grid.draft import JUMPER_X_PU, Draft
+from fdloc.grid.model import Grid
+from fdloc.grid.power_flow import fill_voltages, mismatch
 from fdloc.tables import bus_label
 from fdloc_field.networks.case import LOAD_BUS, Branch, Bus, Case, Unit, to_draft
-from fdloc_field.networks.power_flow import is_in_stored_flow
 from fdloc_field.networks.psse_records import RawFile, Record
 from fdloc_field.networks.psse_text import to_number
 from fdloc_field.networks.psse_transformers import add_transformers
@@ -47,6 +49,21 @@ def _stop_units_on_load_buses(draft: Draft, load_buses: list[str]) -> None:
         draft.notes.append(
             f"Units on load buses (type 1) do not run, as in PSS/E: bus {listing(units['bus'])}."
         )
+
+
+def is_in_stored_flow(draft: Draft, units: pd.DataFrame) -> bool:
+    """Whether the stored voltages show these units' power: with it, less than half as much is left
+    over at their buses as they deliver."""
+    branches = draft.branches.replace({"x_pu": {0: JUMPER_X_PU}})
+    everywhere = pd.DataFrame({"node": draft.nodes.index})  # so that every island counts as driven
+    grid = Grid("", 1, None, draft.bus_table, draft.nodes.copy(), branches, everywhere)
+    nodes = draft.bus_table["node"][units["bus"]].to_numpy()
+    generated = np.zeros(len(draft.nodes), complex)
+    np.add.at(generated, nodes, (units["p_pu"] + 1j * units["q_pu"]).to_numpy(complex))
+    with np.errstate(all="ignore"):
+        fill_voltages(grid)
+        left = mismatch(grid, generated)[np.unique(nodes)]
+    return bool(abs(left).sum() < abs(generated).sum() / 2)
 
 
 def _check_buses(raw: RawFile) -> None:

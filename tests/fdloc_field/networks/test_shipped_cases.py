@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fdloc
-from fdloc_field.networks.power_flow import mismatch
+from fdloc.grid.power_flow import mismatch
 
 SPEC = find_spec("andes")
 CASES = Path(SPEC.origin).parent / "cases" if SPEC else Path("absent")

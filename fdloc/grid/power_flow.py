@@ -9,9 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from fdloc.errors import listing
-from fdloc.grid.draft import JUMPER_X_PU, Draft
-from fdloc.grid.model import Grid
-from fdloc_field.networks.case import connected_parts
+from fdloc.grid.model import Grid, connected_parts
 
 TOLERATED_SHARE = 0.03  # of the power that passes through a bus
 ROUNDING = 3e-4  # of a stored voltage, in pu and radians
@@ -29,7 +27,7 @@ def operating_point(grid: Grid, others: pd.DataFrame, free_buses: list[str]) -> 
     if at_driven_buses.isna().any() or nodes["va_rad"].nunique() < 2:
         nodes["vm_pu"], nodes["va_rad"] = 1.0, _dc_angles(grid)
         return ["No solved power flow: 1 pu voltages and DC power flow angles are used."]
-    _fill_voltages(grid)
+    fill_voltages(grid)
     units = pd.concat(
         [table[["bus", "p_pu", "q_pu"]] for table in (grid.machines, others) if len(table)]
     )
@@ -46,21 +44,6 @@ def mismatch(grid: Grid, generated: np.ndarray) -> np.ndarray:
     voltage, nodes = grid.voltage(), grid.nodes
     load = (nodes["load_p_pu"] + 1j * nodes["load_q_pu"]).to_numpy()
     return voltage * (grid.admittance() @ voltage).conj() + load - generated
-
-
-def is_in_stored_flow(draft: Draft, units: pd.DataFrame) -> bool:
-    """Whether the stored voltages show these units' power: with it, less than half as much is left
-    over at their buses as they deliver."""
-    branches = draft.branches.replace({"x_pu": {0: JUMPER_X_PU}})
-    everywhere = pd.DataFrame({"node": draft.nodes.index})  # so that every island counts as driven
-    grid = Grid("", 1, None, draft.bus_table, draft.nodes.copy(), branches, everywhere)
-    nodes = draft.bus_table["node"][units["bus"]].to_numpy()
-    generated = np.zeros(len(draft.nodes), complex)
-    np.add.at(generated, nodes, (units["p_pu"] + 1j * units["q_pu"]).to_numpy(complex))
-    with np.errstate(all="ignore"):
-        _fill_voltages(grid)
-        left = mismatch(grid, generated)[np.unique(nodes)]
-    return bool(abs(left).sum() < abs(generated).sum() / 2)
 
 
 def imbalance_note(grid: Grid, generated: np.ndarray, free: np.ndarray) -> str:
@@ -113,7 +96,7 @@ def _dc_angles(grid: Grid) -> np.ndarray:
     return spsolve((laplacian + 1e-6 * sparse.eye_array(len(nodes))).tocsc(), power)
 
 
-def _fill_voltages(grid: Grid) -> None:
+def fill_voltages(grid: Grid) -> None:
     """Give internal nodes, which carry no injection, the voltage that their neighbours imply."""
     voltage = grid.voltage()
     voltage[~grid.driven()] = 1
