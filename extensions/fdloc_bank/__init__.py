@@ -12,7 +12,7 @@ The events come from ANDES, an optional extra, and so are independent of our own
     detection, resonance    the studies of the detector, and of amplitude against energy
     synthetic, mains        the detector's other data: formulas, and recordings of a quiet grid
     several, pooling        the paper's experiment at random, and the rivals of `fdloc.find_sources`
-    identifiability         which PMUs suffice for it, and a choice of them
+    placement               our choice of PMU buses against random ones
     divider_check           the divider against simulated rotor speeds and bus frequencies
     cluster                 sweeps on Dask
     benchmark               speed and memory

@@ -30,6 +30,7 @@ FORMER_PATHS = {
 }
 # The paths of release ebffc0a.
 FORMER_PATHS |= {
+    "fdloc_bank.identifiability": "fdloc.structured.identifiability",
     "fdloc_bank.released": "fdloc_legacy.paths",
     "fdloc_field.networks.power_flow": "fdloc.grid.power_flow",
     "fdloc_field.workbooks": "fdloc.workbooks",

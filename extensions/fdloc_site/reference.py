@@ -27,8 +27,8 @@ OTHERS = (
     "fdloc.structured.by_structure",
     "fdloc.paper.experiment.Experiment",
     "fdloc.paper.experiment.Errors",
-    "fdloc_bank.identifiability.choose_pmus",
-    "fdloc_bank.identifiability.least_singular_value",
+    "fdloc.structured.choose_pmus",
+    "fdloc.structured.least_singular_value",
     "fdloc_field.locator.Analysis",
 )
 COMMANDS = ("locate", "reproduce", "sweep")

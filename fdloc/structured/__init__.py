@@ -3,6 +3,7 @@
 TLS lets every entry of the divider err anew at each sample. In equation 2 the errors sit on the
 branches and reactances, they last the whole record, and few rotors move. Notebook 07 derives the
 three steps: `patterns`, `likelihood` and `search`. They need only sparse solves with B_BB.
+`identifiability` says which PMUs suffice for that, and chooses them.
 """
 
 from dataclasses import dataclass
@@ -14,8 +15,11 @@ from fdloc.errors import InputError, listing
 from fdloc.paper.divider import Divider
 from fdloc.paper.experiment import Estimate
 from fdloc.structured import search
+from fdloc.structured.identifiability import choose_pmus, least_singular_value
 from fdloc.structured.likelihood import MOST_CANDIDATES, PRIOR_SPREAD, Network, likelihood
 from fdloc.structured.patterns import Patterns, find_patterns
+
+__all__ = ["Sources", "by_structure", "choose_pmus", "find_sources", "least_singular_value"]
 
 MOST_MISFIT = 0.3  # of a pattern's sum of squares, beyond its noise; errors of 30% give about 0.1
 CLEAR = 0.25  # a pattern with a smaller share of noise needs a source of its own

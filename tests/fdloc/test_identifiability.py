@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import fdloc
-from fdloc_bank import identifiability
-from fdloc_bank.identifiability import RESOLUTION, choose_pmus, least_singular_value
-from fdloc_bank.several import Setting
+from fdloc.structured import identifiability
+from fdloc.structured.identifiability import RESOLUTION, choose_pmus, least_singular_value
 
 
 @pytest.fixture(scope="module")
@@ -64,14 +63,6 @@ def test_too_many_subsets_are_cut_to_the_nearly_parallel_ones(monkeypatch):
     matrix[:, [7, 13]] = matrix[:, [2]] + 0.1 * matrix[:, [7, 13]]
     subsets = identifiability.column_subsets(matrix, 3).tolist()
     assert len(subsets) <= 100 and [2, 7, 13] in subsets
-
-
-def test_chosen_buses_beat_random_ones(case):
-    divider = fdloc.divider(case("case39"))
-    chosen = choose_pmus(divider, 7, 2, 2)
-    trials = identifiability.placement_trials(divider, Setting(counts=[2]), chosen, [7], range(15))
-    success = trials.groupby("placement")["right"].mean()
-    assert success["chosen"] >= 0.8 > success["random"]
 
 
 @pytest.mark.parametrize("arguments", [(0, 2, 1), (15, 2, 1), (4, 2, 3), (4, 6, 1), (4, 2, 0)])
