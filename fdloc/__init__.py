@@ -6,6 +6,7 @@ This package holds what the paper's notebooks need, and nothing else:
     structured/             our estimator for that experiment, `find_sources`
     grid/                   the Grid, from a pandapower network and a machine table
     plots/                  the paper's figures, and those of sweeps
+    notebook/               what a notebook calls to check its parameters, and to show and save
     compendium/, cli        running, rendering and sweeping notebooks
     errors, files, intervals, progress, tables, workbooks      small helpers that all packages share
     compat                  the only way to the extensions

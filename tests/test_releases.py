@@ -76,7 +76,7 @@ def quick_render(figure, file_format):
 )
 def test_a_released_notebook_runs(release, name, tmp_path, monkeypatch):
     """Its cells run in this process, which saves a kernel's start and imports."""
-    monkeypatch.setattr("fdloc.compendium.notebook.render", quick_render)
+    monkeypatch.setattr("fdloc.notebook.render", quick_render)
     monkeypatch.chdir(tmp_path)
     for variable in ("FDLOC_CONTEST_DATA", "FDLOC_FIELD_DATA"):
         monkeypatch.delenv(variable, raising=False)

@@ -241,7 +241,7 @@ def sweep_point_cost() -> pd.DataFrame:
     def job(source: str) -> Job:
         return Job(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)]))
 
-    imports = "import fdloc, fdloc.compendium.notebook, fdloc.plots.paper"
+    imports = "import fdloc, fdloc.notebook, fdloc.plots.paper"
     load = f"{imports}; fdloc.load_grid('case14')"
     jobs = {
         "an empty kernel": job("pass"),

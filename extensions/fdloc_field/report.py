@@ -12,9 +12,10 @@ import pandas as pd
 
 from fdloc import files
 from fdloc.compendium import page
-from fdloc.compendium.notebook import Run, show_html
-from fdloc.compendium.page import folded, markdown, plain, table_html
+from fdloc.compendium.page import markdown
 from fdloc.grid import Grid
+from fdloc.notebook import Run, show_html
+from fdloc.notebook.markup import folded, plain, table_html
 from fdloc.plots.style import Plot, render
 from fdloc_field import plots
 from fdloc_field.locator import METHODS, Analysis, wording

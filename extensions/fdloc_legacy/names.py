@@ -42,6 +42,10 @@ FORMER_NAMES = {
 }
 # The names of release ebffc0a.
 FORMER_NAMES |= {
+    "fdloc.compendium.page": {
+        "plain": "fdloc.notebook.markup:plain",
+        "table_html": "fdloc.notebook.markup:table_html",
+    },
     "fdloc_bank.identifiability": {"placement_trials": "fdloc_bank.placement:placement_trials"},
     "fdloc_field.networks.power_flow": {
         "is_in_stored_flow": "fdloc_field.networks.from_psse:is_in_stored_flow"

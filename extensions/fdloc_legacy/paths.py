@@ -30,6 +30,8 @@ FORMER_PATHS = {
 }
 # The paths of release ebffc0a.
 FORMER_PATHS |= {
+    "fdloc.compendium.notebook": "fdloc.notebook",
+    "fdloc.compendium.parameters": "fdloc.notebook.parameters",
     "fdloc_bank.identifiability": "fdloc.structured.identifiability",
     "fdloc_bank.released": "fdloc_legacy.paths",
     "fdloc_field.networks.power_flow": "fdloc.grid.power_flow",

@@ -13,10 +13,10 @@ import pandas as pd
 from fdloc import compat, files, tables
 from fdloc.compendium import page
 from fdloc.compendium.execute import Outcome, Runner, notebook_text
-from fdloc.compendium.notebook import METRICS_SUFFIX
-from fdloc.compendium.page import plain, table_html
 from fdloc.compendium.sweep_file import FORMAT, Point, Sweep, versions
 from fdloc.errors import InputError
+from fdloc.notebook import METRICS_SUFFIX
+from fdloc.notebook.markup import plain, table_html
 from fdloc.plots import style
 from fdloc.plots.sweep import heat_map, lines, varied
 from fdloc.progress import progress

@@ -7,7 +7,7 @@ import pytest
 from fdloc.cli import main
 from fdloc.compendium import page, reproduce
 from fdloc.compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
-from fdloc.compendium.notebook import plain
+from fdloc.notebook import plain
 
 pytestmark = pytest.mark.usefixtures("grid_cache")
 

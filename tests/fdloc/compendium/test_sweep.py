@@ -21,7 +21,7 @@ pytestmark = pytest.mark.usefixtures("grid_cache")
 
 BODY = """
 import os, time
-from fdloc.compendium.notebook import start
+from fdloc.notebook import start
 run = start("toy", globals())
 with open(log_dir + "#runs", "a") as file:
     print(x, os.getpid(), file=file)

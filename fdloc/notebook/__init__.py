@@ -1,4 +1,10 @@
-"""What a notebook calls: check its parameters, save its figures, state its conclusions."""
+"""What a notebook calls: check its parameters, save its figures, state its conclusions.
+
+parameters      the values of the parameters cell, checked against its annotations
+markup          users' text and tables, escaped
+
+`fdloc_compendium` runs, sweeps and renders notebooks. A notebook needs none of that.
+"""
 
 import ast
 import json
@@ -12,8 +18,8 @@ import pandas as pd
 from IPython.display import Image, display
 
 from fdloc import files, tables
-from fdloc.compendium import parameters
-from fdloc.compendium.page import folded, plain, table_html
+from fdloc.notebook import parameters
+from fdloc.notebook.markup import folded, plain, table_html
 from fdloc.plots.style import Plot, render
 
 __all__ = ["Run", "plain", "say", "show", "show_html", "show_matrix", "start"]
