@@ -16,7 +16,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-EXTENSIONS = ("fdloc_field", "fdloc_bank", "fdloc_site", "fdloc_legacy")
+EXTENSIONS = ("fdloc_compendium", "fdloc_field", "fdloc_bank", "fdloc_legacy")
 #: The module of each name that `load` can fetch.
 ENTRY_POINTS = {
     "locate": "fdloc_field.locator",
@@ -24,8 +24,8 @@ ENTRY_POINTS = {
     "read_network_file": "fdloc_field.networks",
     "read_dyr": "fdloc_field.networks.dyr",
     "add_locate_arguments": "fdloc_field.command",
-    "run_on_cluster": "fdloc_bank.cluster",
-    "site_files": "fdloc_site",
+    "add_reproduce_arguments": "fdloc_compendium.command",
+    "add_sweep_arguments": "fdloc_compendium.command",
     "former_module": "fdloc_legacy.importer",
     "former_name": "fdloc_legacy.importer",
 }

@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from fdloc.compendium.execute import NOTEBOOKS, read_notebook
 from fdloc.files import ROOT
+from fdloc_compendium.execute import NOTEBOOKS, read_notebook
 from fdloc_legacy.paths import FORMER_PATHS
 
 FOLDERS = {

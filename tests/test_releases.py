@@ -141,4 +141,4 @@ def test_what_has_left_the_thin_package_keeps_its_path():
     today = import_module("fdloc_bank.pooling")
     assert (pooled, by_pooled_tls) == (today.pooled, today.by_pooled_tls)
     assert by_pooled_least_squares is fdloc.pooling.by_pooled_least_squares
-    assert run_all is import_module("fdloc_bank.cluster").run_on_cluster
+    assert run_all is import_module("fdloc_compendium.cluster").run_on_cluster

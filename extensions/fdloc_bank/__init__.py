@@ -14,7 +14,6 @@ The events come from ANDES, an optional extra, and so are independent of our own
     several, pooling        the paper's experiment at random, and the rivals of `fdloc.find_sources`
     placement               our choice of PMU buses against random ones
     divider_check           the divider against simulated rotor speeds and bus frequencies
-    cluster                 sweeps on Dask
     benchmark               speed and memory
     plots, steps            the figures of these studies, and of each step of the fit
 

@@ -23,7 +23,6 @@ import pyarrow.parquet
 from scipy.signal import lfilter
 from scipy.sparse.linalg import spsolve
 
-from fdloc.compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
 from fdloc.errors import InputError
 from fdloc.grid import Grid
 from fdloc.paper.divider import Divider
@@ -32,6 +31,7 @@ from fdloc.paper.tls import tls, tls_by_svd
 from fdloc.structured import by_structure
 from fdloc_bank.several import Draw, Setting
 from fdloc_bank.synthetic import ambient_mode
+from fdloc_compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
 from fdloc_field.locator import locate
 from fdloc_field.locator.bayes.model import NO_CHANNELS, build_model
 from fdloc_field.locator.bayes.prior import Prior

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from fdloc import files
-from fdloc.compendium import page
-from fdloc.compendium.page import markdown
 from fdloc.grid import Grid
 from fdloc.notebook import Run, show_html
 from fdloc.notebook.markup import folded, plain, table_html
 from fdloc.plots.style import Plot, render
+from fdloc_compendium import page
+from fdloc_compendium.page import markdown
 from fdloc_field import plots
 from fdloc_field.locator import METHODS, Analysis, wording
 from fdloc_field.locator.flows.series import line_series

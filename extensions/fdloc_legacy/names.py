@@ -19,7 +19,7 @@ FORMER_NAMES = {
         "contest": "fdloc_bank.contest:contest",
         "rates": "fdloc_legacy.scores:rates_of_methods",
     },
-    "fdloc.compendium.cluster": {"run_all": "fdloc_bank.cluster:run_on_cluster"},
+    "fdloc.compendium.cluster": {"run_all": "fdloc_compendium.cluster:run_on_cluster"},
     "fdloc.compendium.report": {"leading_courses": "fdloc_field.report:leading_lines"},
     "fdloc.locator": {"METHODS": "fdloc_legacy.locator:METHOD_NAMES"},
     "fdloc.locator.bayes.prior": {"Prior": "fdloc_legacy.prior:Prior"},
@@ -42,8 +42,10 @@ FORMER_NAMES = {
 }
 # The names of release ebffc0a.
 FORMER_NAMES |= {
+    "fdloc_site": {"site_files": "fdloc_compendium.site.pages:site_files"},
     "fdloc.compendium.page": {
         "plain": "fdloc.notebook.markup:plain",
+        "render": "fdloc_legacy.pages:render",
         "table_html": "fdloc.notebook.markup:table_html",
     },
     "fdloc_bank.identifiability": {"placement_trials": "fdloc_bank.placement:placement_trials"},

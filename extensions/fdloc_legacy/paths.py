@@ -30,10 +30,17 @@ FORMER_PATHS = {
 }
 # The paths of release ebffc0a.
 FORMER_PATHS |= {
+    "fdloc.compendium": "fdloc_compendium",
     "fdloc.compendium.notebook": "fdloc.notebook",
     "fdloc.compendium.parameters": "fdloc.notebook.parameters",
+    "fdloc.plots.sweep": "fdloc_compendium.sweep_plots",
+    "fdloc_bank.cluster": "fdloc_compendium.cluster",
     "fdloc_bank.identifiability": "fdloc.structured.identifiability",
     "fdloc_bank.released": "fdloc_legacy.paths",
     "fdloc_field.networks.power_flow": "fdloc.grid.power_flow",
     "fdloc_field.workbooks": "fdloc.workbooks",
+    "fdloc_site.gallery": "fdloc_compendium.site.gallery",
+    "fdloc_site.pages": "fdloc_compendium.site.pages",
+    "fdloc_site.reference": "fdloc_compendium.site.reference",
+    "fdloc_site.sliders": "fdloc_compendium.site.sliders",
 }

@@ -5,8 +5,8 @@ import papermill
 import pytest
 
 from fdloc import InputError
-from fdloc.compendium.execute import NOTEBOOKS, read_notebook
 from fdloc.notebook import parameters
+from fdloc_compendium.execute import NOTEBOOKS, read_notebook
 
 pytestmark = pytest.mark.usefixtures("grid_cache")
 

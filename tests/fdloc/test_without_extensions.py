@@ -9,7 +9,7 @@ import nbformat
 import pandas as pd
 import pytest
 
-from fdloc.compendium.execute import NOTEBOOKS, read_notebook
+from fdloc_compendium.execute import NOTEBOOKS, read_notebook
 
 pytestmark = pytest.mark.usefixtures("grid_cache")
 BLOCK = "import sys; sys.modules.update(fdloc_field=None, fdloc_bank=None)"
@@ -63,7 +63,7 @@ def test_reproduce(python, tmp_path):
         nbformat.write(notebook, tmp_path / "quick" / path.name)
     done = python(
         "-c",
-        "import pathlib, fdloc.cli, fdloc.compendium.reproduce as module;"
+        "import pathlib, fdloc.cli, fdloc_compendium.reproduce as module;"
         "module.NOTEBOOKS = pathlib.Path('quick');"
         "raise SystemExit(fdloc.cli.main(['reproduce', '--out', 'out']))",
     )

@@ -2,10 +2,10 @@ import pandas as pd
 import pytest
 from nbformat.v4 import new_code_cell
 
-from fdloc.compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
 from fdloc.files import ROOT
 from fdloc.plots.style import render
 from fdloc_bank import plots
+from fdloc_compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from pygments.lexers import PythonLexer
 
 from fdloc.notebook.markup import folded
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # the report of `fdloc locate` uses this module too, and has no notebook
     from nbformat import NotebookNode
 
 STYLE = Path(__file__).with_name("page.css").read_text("utf-8")
@@ -87,12 +87,6 @@ def cells_html(notebook: "NotebookNode") -> str:
             whole = (folded(title, code, "code") if title else code) + outputs
             parts.append(folded("Solution", whole, SOLUTION) if SOLUTION in tags else whole)
     return "\n".join(parts)
-
-
-def render(notebook: "NotebookNode", name: str, pages: Sequence[str] = ()) -> str:
-    """A notebook's plain page, with links to the notebooks named in ``pages``."""
-    links = "<br>".join(f'<a href="{other}.html">{other}</a>' for other in pages)
-    return document(name, [folded("All notebooks", links) if pages else "", cells_html(notebook)])
 
 
 def _output(output: "NotebookNode") -> str:

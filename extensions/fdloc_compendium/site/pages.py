@@ -17,8 +17,9 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import TextLexer, get_lexer_for_filename
 
 from fdloc import files
-from fdloc.compendium import page
-from fdloc_site import gallery, reference, sliders
+from fdloc.notebook.markup import folded
+from fdloc_compendium import page
+from fdloc_compendium.site import gallery, reference, sliders
 
 GALLERY = "figures/README.md"
 REFERENCE = "docs/reference.md"  # it is made here, and is no file of the repository
@@ -59,7 +60,7 @@ def with_anchors(body: str) -> str:
         return f'<h{level} id="{anchor}">{title}</h{level}>'
 
     body = re.sub(r"<h([23])>(.*?)</h\1>", anchored, body)
-    listed = page.folded("On this page", f'<ul class="contents">{"".join(contents)}</ul>')
+    listed = folded("On this page", f'<ul class="contents">{"".join(contents)}</ul>')
     return body.replace("</h1>", f"</h1>{listed}", 1) if len(contents) > 2 else body
 
 
@@ -145,7 +146,7 @@ class Site:
             at = paths.index(path)
             links += [link(other, "← Previous") for other in paths[max(at - 1, 0) : at]]
             links += [link(other, "Next →") for other in paths[at + 1 : at + 2]]
-        every = page.folded("All notebooks", "<br>".join(map(titled, paths)))
+        every = folded("All notebooks", "<br>".join(map(titled, paths)))
         return f"<nav>{''.join(links)}{every}</nav>"
 
     def build(self) -> dict[str, str | bytes]:

@@ -23,9 +23,9 @@ from jupyter_core.utils import run_sync
 from nbformat import NotebookNode
 
 from fdloc import files
-from fdloc.compendium.page import FOLDED, SOLUTION
 from fdloc.errors import InputError
 from fdloc.grid import cache
+from fdloc_compendium.page import FOLDED, SOLUTION
 
 NOTEBOOKS = files.ROOT / "notebooks"
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")

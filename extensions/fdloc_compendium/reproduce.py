@@ -6,13 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from nbformat import NotebookNode
 from tqdm import tqdm
 
-from fdloc import compat, files
-from fdloc.compendium import page
-from fdloc.compendium.execute import NOTEBOOKS, Job, Runner, cores, notebook_text, read_notebook
+from fdloc import files
 from fdloc.progress import progress
+from fdloc_compendium.execute import NOTEBOOKS, Job, Runner, cores, notebook_text, read_notebook
+from fdloc_compendium.site.pages import site_files
 
 LAST_OF_PAPER = "06"  # notebooks with a higher number are our studies
 TIMED = "08_benchmark"  # runs alone, and its numbers depend on the machine
@@ -62,20 +61,9 @@ def reproduce(out: Path | None, everything: bool, check: bool) -> list[str]:
                         out / "notebooks" / f"{name}.ipynb", notebook_text(outcome.notebook)
                     )
     if out:  # notebooks that did not run appear as committed, so that every link works
-        for path, written in _site_files(notebooks, out).items():
+        for path, written in site_files(notebooks, out).items():
             files.write(out / path, written)
     return problems
-
-
-def _site_files(notebooks: dict[str, NotebookNode], out: Path) -> dict[str, str | bytes]:
-    """The whole site, by path; or without the extensions, a plain page for each notebook."""
-    try:
-        return compat.load("site_files")(notebooks, out)
-    except ImportError as error:
-        tqdm.write(f"The site has only the notebooks' pages. {error}")
-        pages = {name: page.render(nb, name, list(notebooks)) for name, nb in notebooks.items()}
-        pages["index"] = pages[min(pages)]
-        return {f"html/{name}.html": text for name, text in pages.items()}
 
 
 def drift(path: str, content: bytes, root: Path = files.ROOT) -> str:

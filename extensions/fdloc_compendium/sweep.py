@@ -10,16 +10,17 @@ from typing import Any
 import filelock
 import pandas as pd
 
-from fdloc import compat, files, tables
-from fdloc.compendium import page
-from fdloc.compendium.execute import Outcome, Runner, notebook_text
-from fdloc.compendium.sweep_file import FORMAT, Point, Sweep, versions
+from fdloc import files, tables
 from fdloc.errors import InputError
 from fdloc.notebook import METRICS_SUFFIX
 from fdloc.notebook.markup import plain, table_html
 from fdloc.plots import style
-from fdloc.plots.sweep import heat_map, lines, varied
 from fdloc.progress import progress
+from fdloc_compendium import page
+from fdloc_compendium.cluster import run_on_cluster
+from fdloc_compendium.execute import Outcome, Runner, notebook_text
+from fdloc_compendium.sweep_file import FORMAT, Point, Sweep, versions
+from fdloc_compendium.sweep_plots import heat_map, lines, varied
 
 
 def run_sweep(sweep: Sweep, out: Path, workers: int, scheduler: str | None = None) -> pd.DataFrame:
@@ -50,7 +51,7 @@ def _run_missing(sweep: Sweep, out: Path, workers: int, scheduler: str | None) -
     if not jobs:
         return
     with Runner() as runner:
-        run_all: Any = compat.load("run_on_cluster") if scheduler else runner.run_all
+        run_all: Any = run_on_cluster if scheduler else runner.run_all
         outcomes = run_all(jobs, scheduler or workers)
         with closing(outcomes), progress(len(jobs), "Sweeping", "point") as counter:
             for name, outcome in outcomes:

@@ -1,8 +1,8 @@
 import pytest
 
 from fdloc import files
-from fdloc.compendium.execute import NOTEBOOKS, read_notebook
-from fdloc_site import site_files
+from fdloc_compendium.execute import NOTEBOOKS, read_notebook
+from fdloc_compendium.site.pages import site_files
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,8 @@ from nbformat.v4 import new_markdown_cell
 
 import fdloc
 from fdloc.files import ROOT
-from fdloc_site import gallery, pages, site_files
+from fdloc_compendium.site import gallery, pages
+from fdloc_compendium.site.pages import site_files
 
 
 class Links(HTMLParser):

@@ -13,9 +13,9 @@ from scipy.stats import binomtest
 
 from fdloc import InputError, compat, files
 from fdloc.cli import main
-from fdloc.compendium.sweep_file import code_digest, read_sweep
 from fdloc.files import ROOT
-from fdloc.plots.sweep import heat_map
+from fdloc_compendium.sweep_file import code_digest, read_sweep
+from fdloc_compendium.sweep_plots import heat_map
 
 pytestmark = pytest.mark.usefixtures("grid_cache")
 
@@ -99,7 +99,7 @@ def test_points_are_renamed_when_the_notebook_or_the_code_changes(sweep, tmp_pat
     names = [*read_sweep("s.yaml").points, *read_sweep("s.yaml").points]
     (tmp_path / "toy.ipynb").write_text((tmp_path / "toy.ipynb").read_text().replace("/ x", "* x"))
     names += read_sweep("s.yaml").points
-    monkeypatch.setattr("fdloc.compendium.sweep_file.code_digest", lambda: "other")
+    monkeypatch.setattr("fdloc_compendium.sweep_file.code_digest", lambda: "other")
     names += read_sweep("s.yaml").points
     assert names[0] == names[1] and len(set(names)) == 3
 

@@ -17,9 +17,9 @@ import yaml
 from nbformat import NotebookNode
 
 from fdloc import compat, files, tables
-from fdloc.compendium.execute import NOTEBOOKS, Job, read_notebook
 from fdloc.errors import InputError, listing, require_choice, suggest
 from fdloc.notebook import parameters
+from fdloc_compendium.execute import NOTEBOOKS, Job, read_notebook
 
 FORMAT = 1
 MOST_POINTS = 100_000

@@ -4,9 +4,9 @@ import logging
 from collections.abc import Generator, Mapping
 from functools import cache
 
-from fdloc.compendium.execute import Job, Outcome, Runner
-from fdloc.compendium.sweep_file import code_digest, versions
 from fdloc.errors import InputError
+from fdloc_compendium.execute import Job, Outcome, Runner
+from fdloc_compendium.sweep_file import code_digest, versions
 
 CONNECT_S = 10
 WORKER_WAIT_S = 60

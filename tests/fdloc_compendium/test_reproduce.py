@@ -5,9 +5,9 @@ import nbformat
 import pytest
 
 from fdloc.cli import main
-from fdloc.compendium import page, reproduce
-from fdloc.compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
 from fdloc.notebook import plain
+from fdloc_compendium import page, reproduce
+from fdloc_compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
 
 pytestmark = pytest.mark.usefixtures("grid_cache")
 

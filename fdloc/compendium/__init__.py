@@ -1,1 +1,0 @@
-"""Running the notebooks: what they call themselves, papermill, HTML, `reproduce` and sweeps."""
