@@ -68,7 +68,7 @@ def andes():
 @pytest.fixture(scope="session")
 def system(andes):
     """ANDES's IEEE 39-bus system, linearised."""
-    from fdloc_bank.system import load_system
+    from fdloc_bank.simulation.system import load_system
 
     return load_system("ieee39")
 

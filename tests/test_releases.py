@@ -113,7 +113,7 @@ def test_a_released_path_gives_todays_objects():
     from fdloc.locator.detection.found import Detection
     from fdloc.recording import Recording
 
-    assert make_event is import_module("fdloc_bank.events").make_event
+    assert make_event is import_module("fdloc_bank.simulation.events").make_event
     assert read_raw is import_module("fdloc_field.networks.from_psse").read_raw
     assert Detection is import_module("fdloc_field.detection").Detection
     assert fdloc.locator.locate is fdloc.locate is import_module("fdloc_field.locator").locate
@@ -138,7 +138,7 @@ def test_what_has_left_the_thin_package_keeps_its_path():
     from fdloc.compendium.cluster import run_all
     from fdloc.pooling import by_pooled_least_squares, by_pooled_tls, pooled
 
-    today = import_module("fdloc_bank.pooling")
+    today = import_module("fdloc_bank.studies.pooling")
     assert (pooled, by_pooled_tls) == (today.pooled, today.by_pooled_tls)
     assert by_pooled_least_squares is fdloc.pooling.by_pooled_least_squares
     assert run_all is import_module("fdloc_compendium.cluster").run_on_cluster

@@ -8,7 +8,7 @@ that still exists calls `fdloc.compat.keep_former_names`, so that its rows are f
 FORMER_NAMES = {
     "fdloc.bank.contest": {"energy_flow_uncredited": "fdloc_legacy.scores:energy_flow_uncredited"},
     "fdloc.bank.detection": {"DETECTORS": "fdloc_legacy.scores:DETECTORS"},
-    "fdloc.bank.events": {"plain_csv": "fdloc_bank.example:plain_csv"},
+    "fdloc.bank.events": {"plain_csv": "fdloc_bank.studies.example:plain_csv"},
     "fdloc.bank.judge": {
         "LABELS": "fdloc_legacy.locator:METHOD_LABELS",
         "RESAMPLES": "fdloc_legacy.scores:RESAMPLES",
@@ -16,7 +16,7 @@ FORMER_NAMES = {
     },
     "fdloc.bank.score": {
         "LABELS": "fdloc_legacy.locator:METHOD_LABELS",
-        "contest": "fdloc_bank.contest:contest",
+        "contest": "fdloc_bank.scoring.contest:contest",
         "rates": "fdloc_legacy.scores:rates_of_methods",
     },
     "fdloc.compendium.cluster": {"run_all": "fdloc_compendium.cluster:run_on_cluster"},
@@ -48,7 +48,9 @@ FORMER_NAMES |= {
         "render": "fdloc_legacy.pages:render",
         "table_html": "fdloc.notebook.markup:table_html",
     },
-    "fdloc_bank.identifiability": {"placement_trials": "fdloc_bank.placement:placement_trials"},
+    "fdloc_bank.identifiability": {
+        "placement_trials": "fdloc_bank.studies.placement:placement_trials"
+    },
     "fdloc_field.networks.power_flow": {
         "is_in_stored_flow": "fdloc_field.networks.from_psse:is_in_stored_flow"
     },

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fdloc_bank import judge
-from fdloc_bank.contest import contest
-from fdloc_bank.detection import DETECTOR
-from fdloc_bank.forms import UNCREDITED, without_harmonic
+from fdloc_bank.scoring import judge
+from fdloc_bank.scoring.contest import contest
+from fdloc_bank.scoring.forms import UNCREDITED, without_harmonic
+from fdloc_bank.studies.detection import DETECTOR
 from fdloc_field.locator import methods
 
 RESAMPLES = 1000

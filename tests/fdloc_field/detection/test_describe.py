@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import fdloc
-from fdloc_bank import synthetic
+from fdloc_bank.simulation import synthetic
 from fdloc_field.detection.envelope import demodulate
 from fdloc_field.recording import Recording
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import minimize
 
 import fdloc
-from fdloc_bank.events import make_event
+from fdloc_bank.simulation.events import make_event
 from fdloc_field.locator import Analysis, admittance
 from fdloc_field.locator.bayes.plants import plants_at
 from fdloc_field.locator.bayes.prior import DEFAULT_PRIOR, Prior

@@ -9,7 +9,7 @@ import pytest
 import fdloc
 from fdloc.cli import main
 from fdloc.files import ROOT
-from fdloc_bank import synthetic
+from fdloc_bank.simulation import synthetic
 
 EVENTS = ROOT / "tests" / "inputs" / "events"
 

@@ -10,10 +10,11 @@ import pytest
 
 import fdloc
 from fdloc.files import ROOT
-from fdloc_bank import conditions, contest, judge
-from fdloc_bank.events import FORCED, Source, coherent_pair, make_event
-from fdloc_bank.resonance import amplitude_and_energy
-from fdloc_bank.system import load_system
+from fdloc_bank.scoring import contest, judge
+from fdloc_bank.simulation import conditions
+from fdloc_bank.simulation.events import FORCED, Source, coherent_pair, make_event
+from fdloc_bank.simulation.system import load_system
+from fdloc_bank.studies.resonance import amplitude_and_energy
 from fdloc_field.locator import METHODS, Analysis, rivals
 
 EXAMPLE = ROOT / "data" / "example_event.csv"
@@ -185,7 +186,7 @@ def test_two_far_pmus_give_a_group(case):
 
 
 def test_a_large_grid_with_many_pmus():
-    from fdloc_bank.benchmark import large_event
+    from fdloc_bank.studies.benchmark import large_event
 
     grid = fdloc.load_grid("case1354pegase", assumed_reactance_pu=0.05)
     result = fdloc.locate(large_event(grid, 400, 30, 0), grid)

@@ -8,8 +8,8 @@ import pytest
 import fdloc
 from fdloc.cli import main
 from fdloc.files import ROOT
-from fdloc_bank import judge, score
-from fdloc_bank.events import make_event
+from fdloc_bank.scoring import judge, score
+from fdloc_bank.simulation.events import make_event
 from fdloc_field.locator import Analysis, methods
 from fdloc_field.locator.bayes.prior import Prior
 from fdloc_field.locator.verdict import from_scores

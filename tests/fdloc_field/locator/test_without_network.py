@@ -9,7 +9,7 @@ import pytest
 import fdloc
 from fdloc.cli import main
 from fdloc.files import ROOT
-from fdloc_bank import contest
+from fdloc_bank.scoring import contest
 
 EVENTS = ROOT / "tests" / "inputs" / "events"
 T = np.arange(1800) / 30

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fdloc.errors import require_choice
 from fdloc.grid import Grid
-from fdloc_bank.system import RATE_HZ
+from fdloc_bank.simulation.system import RATE_HZ
 from fdloc_field.recording import Recording
 from fdloc_field.recording.repair import advance
 

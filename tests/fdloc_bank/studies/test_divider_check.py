@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import fdloc
 from fdloc.paper import claims
-from fdloc_bank import divider_check
+from fdloc_bank.studies import divider_check
 
 pytestmark = pytest.mark.usefixtures("andes")
 FULL, SERIES = divider_check.FORMULAS.values()

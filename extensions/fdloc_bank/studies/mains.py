@@ -1,6 +1,6 @@
 """Headlines on a quiet grid, from audio recordings of the mains voltage:
 
-    python -m fdloc_bank.mains FILE.wav ...
+    python -m fdloc_bank.studies.mains FILE.wav ...
 
 data/README.md says where to get such files.
 """

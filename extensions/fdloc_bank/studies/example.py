@@ -2,7 +2,7 @@
 
 To make that file again, with ANDES installed:
 
-    python -m fdloc_bank.example > data/example_event.csv
+    python -m fdloc_bank.studies.example > data/example_event.csv
 
 A governor of the IEEE 39-bus system oscillates at a natural mode. Unlike an event of the bank, its
 input is sized by its effect, so that the example is clear, and large enough to matter.
@@ -13,11 +13,11 @@ import pandas as pd
 
 from fdloc.errors import InputError
 from fdloc.grid import Grid
-from fdloc_bank.events import DURATION_S, MODES, Event, generator, load_noise, make_event
-from fdloc_bank.forcing import log_uniform
-from fdloc_bank.judge import judge
-from fdloc_bank.score import is_detected
-from fdloc_bank.system import RATE_HZ, System, load_system
+from fdloc_bank.scoring.judge import judge
+from fdloc_bank.scoring.score import is_detected
+from fdloc_bank.simulation.events import DURATION_S, MODES, Event, generator, load_noise, make_event
+from fdloc_bank.simulation.forcing import log_uniform
+from fdloc_bank.simulation.system import RATE_HZ, System, load_system
 from fdloc_field.locator import Analysis
 from fdloc_field.recording import Recording
 

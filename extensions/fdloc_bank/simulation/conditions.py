@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from fdloc.grid import Grid
 from fdloc.grid.machine_files import DYNAMICS
-from fdloc_bank.events import Event, generator
-from fdloc_bank.system import RATE_HZ
+from fdloc_bank.simulation.events import Event, generator
+from fdloc_bank.simulation.system import RATE_HZ
 from fdloc_field.recording import Recording
 
 #: The arguments of `Event.recording` for each set of PMUs.

@@ -8,7 +8,7 @@ import pandas as pd
 from fdloc.errors import InputError
 from fdloc.paper.divider import Divider
 from fdloc.structured import by_structure
-from fdloc_bank.several import Setting, score
+from fdloc_bank.studies.several import Setting, score
 
 
 def placement_trials(

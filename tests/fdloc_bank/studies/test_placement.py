@@ -1,7 +1,7 @@
 import fdloc
 from fdloc.structured import choose_pmus
-from fdloc_bank.placement import placement_trials
-from fdloc_bank.several import Setting
+from fdloc_bank.studies.placement import placement_trials
+from fdloc_bank.studies.several import Setting
 
 
 def test_chosen_buses_beat_random_ones(case):

@@ -7,8 +7,8 @@ import pytest
 
 import fdloc
 from fdloc.files import ROOT
-from fdloc_bank import forms, judge
-from fdloc_bank.events import make_event
+from fdloc_bank.scoring import forms, judge
+from fdloc_bank.simulation.events import make_event
 from fdloc_field.locator import Analysis, rivals
 from fdloc_field.locator.bayes.prior import DEFAULT_PRIOR
 from fdloc_field.locator.methods import Observation

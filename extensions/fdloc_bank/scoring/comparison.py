@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from fdloc_bank.judge import paired
+from fdloc_bank.scoring.judge import paired
 from fdloc_field.locator.methods import OURS, label
 
 EVENT = ["grid", "event", "seed"]  # the columns that name an event of the bank

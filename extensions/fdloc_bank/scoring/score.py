@@ -12,11 +12,11 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from fdloc.errors import InputError
-from fdloc_bank import forms
-from fdloc_bank.conditions import FAULTS, SETTINGS, Given, given
-from fdloc_bank.events import DEVICES, FORCED, UNFORCED, Event, coherent_pair, make_event
-from fdloc_bank.judge import distance, judge, nameable
-from fdloc_bank.system import load_system
+from fdloc_bank.scoring import forms
+from fdloc_bank.scoring.judge import distance, judge, nameable
+from fdloc_bank.simulation.conditions import FAULTS, SETTINGS, Given, given
+from fdloc_bank.simulation.events import DEVICES, FORCED, UNFORCED, Event, coherent_pair, make_event
+from fdloc_bank.simulation.system import load_system
 from fdloc_field import detection
 from fdloc_field.locator import METHODS, OURS, Analysis
 from fdloc_field.locator.bayes.prior import Prior

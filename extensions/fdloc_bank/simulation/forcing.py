@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.signal import lfilter
 
-from fdloc_bank.system import RATE_HZ, TURBINE_HZ, Feedback, Input, State, System
+from fdloc_bank.simulation.system import RATE_HZ, TURBINE_HZ, Feedback, Input, State, System
 
 #: The range of each device's peak input, drawn log-uniformly: MW, or pu of voltage reference.
 SIZES = {"governor": (10.0, 60.0), "exciter": (0.003, 0.02), "load": (5.0, 50.0)}

@@ -20,7 +20,8 @@ from fdloc.paper.experiment import (
     strength,
 )
 from fdloc.structured import Sources, by_structure
-from fdloc_bank import judge, pooling
+from fdloc_bank.scoring import judge
+from fdloc_bank.studies import pooling
 
 OURS = "ours"
 CLEARLY = 0.05  # the p-value below which one estimator is clearly better than another

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
-from fdloc_bank.system import Input, System
+from fdloc_bank.simulation.system import Input, System
 
 
 def amplitude_and_energy(system: System, source: Input, frequency_hz: float) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from scipy import linalg
 
 from fdloc.grid import Grid
 from fdloc.grid.draft import Draft, finish
-from fdloc_bank.andes_model import (
+from fdloc_bank.simulation.andes_model import (
     CASES,
     DIRECTIONS,
     TURBINE_HZ,

@@ -9,11 +9,11 @@ from scipy import signal
 from scipy.ndimage import median_filter
 
 from fdloc.intervals import rate
-from fdloc_bank import synthetic
-from fdloc_bank.events import DEVICES, UNFORCED, Event, make_event
-from fdloc_bank.forcing import log_uniform
-from fdloc_bank.score import Row, in_parallel, is_near
-from fdloc_bank.system import load_system
+from fdloc_bank.scoring.score import Row, in_parallel, is_near
+from fdloc_bank.simulation import synthetic
+from fdloc_bank.simulation.events import DEVICES, UNFORCED, Event, make_event
+from fdloc_bank.simulation.forcing import log_uniform
+from fdloc_bank.simulation.system import load_system
 from fdloc_field.detection import FORCED, UNCLEAR
 from fdloc_field.locator import Analysis, locate
 from fdloc_field.signals import Signals, normalised

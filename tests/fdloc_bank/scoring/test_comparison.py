@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from fdloc_bank import comparison
+from fdloc_bank.scoring import comparison
 from fdloc_field.locator import OURS
 
 

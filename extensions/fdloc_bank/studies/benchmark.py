@@ -29,8 +29,8 @@ from fdloc.paper.divider import Divider
 from fdloc.paper.experiment import Errors, Experiment
 from fdloc.paper.tls import tls, tls_by_svd
 from fdloc.structured import by_structure
-from fdloc_bank.several import Draw, Setting
-from fdloc_bank.synthetic import ambient_mode
+from fdloc_bank.simulation.synthetic import ambient_mode
+from fdloc_bank.studies.several import Draw, Setting
 from fdloc_compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
 from fdloc_field.locator import locate
 from fdloc_field.locator.bayes.model import NO_CHANNELS, build_model

@@ -4,7 +4,7 @@ from nbformat.v4 import new_code_cell
 
 from fdloc.files import ROOT
 from fdloc.plots.style import render
-from fdloc_bank import plots
+from fdloc_bank.studies import plots
 from fdloc_compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
 
 

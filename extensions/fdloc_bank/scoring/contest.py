@@ -10,9 +10,9 @@ import pandas as pd
 
 from fdloc.errors import InputError
 from fdloc.grid import Grid, load_grid
-from fdloc_bank import forms
-from fdloc_bank.conditions import delayed, with_tables
-from fdloc_bank.judge import confidence, judge, judged, nameable, points_towards
+from fdloc_bank.scoring import forms
+from fdloc_bank.scoring.judge import confidence, judge, judged, nameable, points_towards
+from fdloc_bank.simulation.conditions import delayed, with_tables
 from fdloc_field.locator import Analysis, locate
 from fdloc_field.locator.bayes.prior import Prior
 from fdloc_field.locator.methods import Method

@@ -9,9 +9,9 @@ import numpy as np
 
 from fdloc.errors import require_choice
 from fdloc.grid import Grid
-from fdloc_bank import forcing, pmus
-from fdloc_bank.forcing import log_uniform
-from fdloc_bank.system import RATE_HZ, Input, System
+from fdloc_bank.simulation import forcing, pmus
+from fdloc_bank.simulation.forcing import log_uniform
+from fdloc_bank.simulation.system import RATE_HZ, Input, System
 from fdloc_field.recording import Recording
 
 DEVICES = ("governor", "exciter", "load")

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 
 import fdloc
 from fdloc.paper.experiment import Estimate
-from fdloc_bank import pooling, several
-from fdloc_bank.several import Setting
+from fdloc_bank.studies import pooling, several
+from fdloc_bank.studies.several import Setting
 
 RANKS = {"identical": 1, "one frequency": 2}
 

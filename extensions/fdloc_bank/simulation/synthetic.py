@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from fdloc_bank.forcing import coloured_noise, log_uniform
+from fdloc_bank.simulation.forcing import coloured_noise, log_uniform
 from fdloc_field.recording import Recording
 
 SHAPE = (1.0, 0.5, -0.4, -1.0)  # of an oscillation over the buses A to D

@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 import fdloc
 from fdloc.files import ROOT
 from fdloc.grid.draft import finish
-from fdloc_bank.andes_model import machine_table, network_draft
-from fdloc_bank.events import FORCED, make_event
-from fdloc_bank.example import example_recording, plain_csv
-from fdloc_bank.system import CASES, load_system
+from fdloc_bank.simulation.andes_model import machine_table, network_draft
+from fdloc_bank.simulation.events import FORCED, make_event
+from fdloc_bank.simulation.system import CASES, load_system
+from fdloc_bank.studies.example import example_recording, plain_csv
 
 
 def test_bus_frequencies_agree_with_the_freqdiv_model_of_andes(andes):

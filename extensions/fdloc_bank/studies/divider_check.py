@@ -16,8 +16,8 @@ from fdloc.errors import InputError
 from fdloc.grid import Grid
 from fdloc.paper.divider import Divider, divider
 from fdloc.paper.proposition import TIE, check_proposition1
-from fdloc_bank.andes_model import quiet_andes
-from fdloc_bank.system import RATE_HZ, System
+from fdloc_bank.simulation.andes_model import quiet_andes
+from fdloc_bank.simulation.system import RATE_HZ, System
 
 #: The label of each kind of B_BUS.
 FORMULAS = {"full": "full Im(Y)", "series": "series branches"}
