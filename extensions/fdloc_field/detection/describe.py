@@ -32,7 +32,7 @@ def _sustained(signals: Signals, x: np.ndarray, found: Component) -> Detection:
         is_burst = nature.chance_of_pause(envelope, found.episodes, pole) < SETTINGS.significance
         is_wide = pole.decay * x.shape[1] >= 2 * np.pi and pole.damping >= SETTINGS.least_damping
         if is_wide and not is_burst:
-            span = int(max(1 / pole.decay, SETTINGS.fewest_cycles * 2 * np.pi / pole.omega))
+            span = int(max(1 / pole.decay, SETTINGS.smoothing_cycles * 2 * np.pi / pole.omega))
             if span < envelope.span:  # smoothing beyond its time constant would shrink it
                 envelope = demodulate(envelope.beam, pole.omega, span)
             return Detection([Segment(signals, envelope, 0, x.shape[1])], peak.surprise, pole=pole)

@@ -34,20 +34,20 @@ class Envelope:
         straight = order * self.omega(first, last) * np.arange(last - first)
         weights = np.hanning(last - first) * self.amplitude[first:last] + TINY
         kept = abs(np.average(np.exp(1j * (own - straight)), weights=weights)) ** 2
-        return straight if kept >= SETTINGS.locked_share else own
+        return straight if kept >= SETTINGS.carrier_share else own
 
 
 def beamform(x: np.ndarray, peak: Peak) -> np.ndarray:
     """Equation 6: the complex sum of channels x frames with the largest ratio of the peak's power
     to its neighbours'. Loading the neighbours' covariance leaves only strong rivals to cancel."""
     starts = peak.first + window_starts(peak.last - peak.first, peak.window)
-    values = spectra(x, starts[:: len(starts) // SETTINGS.fewest_reference_bins + 1], peak.window)
+    values = spectra(x, starts[:: len(starts) // SETTINGS.beam_windows + 1], peak.window)
     neighbours = values[..., reference_weights(values.shape[2])[peak.cycles] != 0]
     level = np.median(abs(neighbours), axis=(1, 2)) + SETTINGS.dynamic_range
     at_peak = values[..., peak.cycles] / level[:, None]
     power = np.sum(abs(at_peak) ** 2, axis=1)
     best = np.argsort(-power)[: SETTINGS.beam_channels]
-    best = best[power[best] >= SETTINGS.beam_loading * power.max()]
+    best = best[power[best] >= SETTINGS.least_beam_share * power.max()]
     at_peak = at_peak[best].astype(complex)
     beside = neighbours[best].reshape(len(best), -1).astype(complex) / level[best, None]
     wanted = at_peak @ at_peak.conj().T
@@ -75,7 +75,9 @@ def smoothing_span(peak: Peak, frames: int) -> int:
     a real sinusoid, which lies at minus its frequency and at the frame rate less it."""
     to_image = min(peak.cycles, peak.window - 2 * peak.cycles) / peak.window
     for_noise = min(peak.window * SETTINGS.envelope_snr / peak.ratio, (peak.last - peak.first) / 2)
-    span = max(SETTINGS.fewest_cycles / to_image, peak.window / SETTINGS.spans_in_window, for_noise)
+    span = max(
+        SETTINGS.smoothing_cycles / to_image, peak.window / SETTINGS.spans_in_window, for_noise
+    )
     return int(min(span, frames))
 
 

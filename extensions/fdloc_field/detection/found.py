@@ -34,7 +34,9 @@ class Segment:
     @cached_property
     def window(self) -> tuple[int, int]:
         """The frames that the phasors are measured in: all, or the strongest part of many."""
-        longest = SETTINGS.most_cycles * self.order * self.signals.rate_hz / abs(self.frequency_hz)
+        longest = (
+            SETTINGS.phasor_cycles * self.order * self.signals.rate_hz / abs(self.frequency_hz)
+        )
         size = int(min(self.last - self.first, longest))
         total = np.append(0, np.cumsum(self.envelope.amplitude[self.first : self.last] ** 2))
         start = self.first + int(np.argmax(total[size:] - total[:-size]))

@@ -61,7 +61,7 @@ def chance_of_steadiness(
     of squares are chi-squared. The amplitude is also tested alone, as a limit cycle's phase drifts.
     """
     margin, frames = max(envelope.span // 2, 1), len(envelope.amplitude)
-    edge = min(margin, int(SETTINGS.fewest_cycles * np.pi / omega))  # where the image leaks in
+    edge = min(margin, int(SETTINGS.smoothing_cycles * np.pi / omega))  # where the image leaks in
     ends = [(a + margin if a else edge, b - (margin if b < frames else edge)) for a, b in episodes]
     inside = [slice(first, max(last + 1, 0)) for first, last in ends]
     chances = [1.0]
@@ -97,7 +97,7 @@ def rings_down(envelope: Envelope, first: int, last: int) -> bool:
     if len(outside) and np.median(outside) > SETTINGS.on_share * amplitude.max():
         return False
     rise, fall = np.split(amplitude, [amplitude.argmax()])
-    if len(rise) >= min(envelope.span, SETTINGS.ring_down_share * len(fall)):
+    if len(rise) >= min(envelope.span, SETTINGS.longest_rise_share * len(fall)):
         return False
     thirds = np.array([np.median(part) for part in np.array_split(fall, 3)])
     return all(thirds[1:] < SETTINGS.ring_down_share * thirds[:-1])
@@ -122,15 +122,15 @@ def glitch_period(samples: np.ndarray, omega: float) -> int | None:
     edges in each period, and the grid rings after each.
     """
     width = SETTINGS.glitch_frames
-    periods = np.arange(2 * width + 2, len(samples) // SETTINGS.fewest_reference_bins + 1)
+    periods = np.arange(2 * width + 2, len(samples) // SETTINGS.glitch_repeats + 1)
     orders = np.round(omega * periods / (2 * np.pi)).astype(int)
     fits = abs(2 * np.pi * orders / periods - omega) < np.pi / len(samples)
-    for period, order in np.column_stack([periods, orders])[fits][: SETTINGS.most_components]:
+    for period, order in np.column_stack([periods, orders])[fits][: SETTINGS.most_glitch_periods]:
         folded = samples[: len(samples) // period * period].reshape(-1, period)
         pattern = folded.mean(axis=0) - np.median(folded.mean(axis=0))
         power = pattern**2 - folded.var(axis=0) / len(folded)  # less the noise's part
         spike = np.convolve(np.tile(power, 2), np.ones(width), "valid").max()
         makes_the_peak = abs(fft.fft(pattern)[order % period]) ** 2 < 2 * width * spike
-        if makes_the_peak and spike > SETTINGS.locked_share * max(power.sum(), TINY):
+        if makes_the_peak and spike > SETTINGS.glitch_share * max(power.sum(), TINY):
             return int(period)
     return None

@@ -69,7 +69,7 @@ def measure(signals: Signals, phase: np.ndarray, first: int) -> Phasors:
     speed = np.gradient(phase) * rate_hz
     omega = float(np.average(speed, weights=window))
     cycles = omega * size / rate_hz / (2 * np.pi)
-    above = SETTINGS.guard_bins + np.arange(SETTINGS.fewest_reference_bins + 1) + 1 / 2
+    above = SETTINGS.guard_bins + np.arange(SETTINGS.noise_bins) + 1 / 2
     offsets = np.append(-above, above)
     offsets = offsets[(cycles + offsets > 1 / 2) & (cycles + offsets < size / 2)]
     shifts = np.exp(-2j * np.pi * np.outer(np.append(0, offsets), np.arange(size) / size))

@@ -25,10 +25,10 @@ def block_errors(training: np.ndarray, block: np.ndarray) -> np.ndarray:
 def prediction_errors(x: np.ndarray) -> np.ndarray:
     """Channels x frames, as ``x`` is, up to the highest frequency that a window of the whole record
     searches. No bin takes part in the regression that predicts it."""
-    spectrum = fft.rfft(x * tukey(x.shape[1], 1 / SETTINGS.spans_in_window))
+    spectrum = fft.rfft(x * tukey(x.shape[1], SETTINGS.tapered_share))
     errors = np.zeros_like(spectrum)
     bins = np.arange(min(spectrum.shape[1], SETTINGS.most_cycles + SETTINGS.most_reference_bins))
-    for block in np.array_split(bins, len(bins) // SETTINGS.fewest_reference_bins):
+    for block in np.array_split(bins, len(bins) // SETTINGS.block_bins):
         distance = np.maximum(block[0] - bins, bins - block[-1])
         training = bins[
             (distance >= SETTINGS.guard_bins) & (distance <= SETTINGS.most_reference_bins)

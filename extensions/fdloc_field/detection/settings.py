@@ -1,5 +1,8 @@
 """Every constant of the detector, with its unit, its meaning and the reason for its value.
 
+Each has one meaning. A step that needs a number of its own gets a row of its own, even if another
+row has the same value.
+
 Equation numbers in this package are those of notebooks/14_detection.ipynb, which shows this table.
 """
 
@@ -23,11 +26,15 @@ class Settings(Constants):
     lowest_hz: float = constant(
         0.01, "Hz", "Start of the search, unless frames are sparse.", "Dispatch is slower."
     )
-    fewest_cycles: int = constant(
-        3, "cycles", "Shortest oscillation, and shortest smoothing.", "Less is a transient."
+    given_frequency_tolerance: float = constant(
+        0.04,
+        "relative",
+        "Band searched on each side of a given frequency.",
+        "A mode's response is that wide.",
     )
+    fewest_cycles: int = constant(3, "cycles", "Shortest oscillation.", "Less is a transient.")
     most_cycles: int = constant(
-        512, "cycles", "Most in one window or one phasor.", "Few sources keep their phase longer."
+        512, "cycles", "Most in one window.", "Few sources keep their phase longer."
     )
     shortest_window_frames: int = constant(
         64, "frames", "Shortest window.", "Its 32 bins hold a peak and its neighbours."
@@ -39,11 +46,7 @@ class Settings(Constants):
         2, "bins", "Distance of the nearest neighbour.", "The taper's main lobe ends at 1.5."
     )
     fewest_reference_bins: int = constant(
-        10,
-        "values",
-        "Least reach of the neighbours, in bins. Any other sample has as many values: the windows "
-        "of a beam, the bins of a block, the probes for a gap, and the repeats of a glitch.",
-        "Fewer give too noisy a reference.",
+        10, "bins", "Least reach of the neighbours.", "Fewer give too noisy a reference."
     )
     most_reference_bins: int = constant(
         32, "bins", "Greatest reach of the neighbours.", "More hardly lower the threshold."
@@ -51,25 +54,61 @@ class Settings(Constants):
     dynamic_range: float = constant(
         1e-9, "1", "Least power, relative to the largest.", "A simulation may have no noise."
     )
+    gap_probes: int = constant(
+        10, "frames", "How many of a window are tested for a gap.", "Only their majority counts."
+    )
     impulse_frames: int = constant(
         10, "frames", "Longest impulse that is blanked.", "A fault is cleared within them."
     )
+    impulse_reach_frames: int = constant(
+        64,
+        "frames",
+        "How far to each side an impulse is compared.",
+        "A pulse that repeats sooner is kept.",
+    )
+    impulse_ratio: float = constant(
+        3.0, "1", "An impulse over the loudest frame beside it.", "Noise hardly ever reaches it."
+    )
     values_at_once: int = constant(
         2_000_000, "samples", "How many are transformed together.", "It bounds the memory."
+    )
+    block_bins: int = constant(
+        10,
+        "bins",
+        "How many share one prediction (equation 5).",
+        "The ambient shapes change little in them.",
+    )
+    tapered_share: float = constant(
+        1 / 8,
+        "of the record",
+        "Its tapered ends, before the prediction.",
+        "Abrupt ends would leak into all bins.",
     )
 
     # The envelope (equations 6 and 7).
     beam_channels: int = constant(
         8, "channels", "How many are combined.", "Many weak ones would fit the noise."
     )
+    least_beam_share: float = constant(
+        0.05,
+        "of the best channel's power",
+        "What a channel needs to be combined.",
+        "A weaker one adds mostly noise.",
+    )
+    beam_windows: int = constant(
+        10,
+        "windows",
+        "Most from which the weights are found.",
+        "It bounds the time in a long record.",
+    )
     beam_loading: float = constant(
         0.05, "of the peak's power", "Diagonal loading.", "A weaker rival needs no cancelling."
     )
+    smoothing_cycles: int = constant(
+        3, "cycles", "Shortest smoothing.", "It keeps out the sinusoid's image."
+    )
     spans_in_window: int = constant(
-        8,
-        "1",
-        "The peak's window over the shortest smoothing; also the record over its tapered ends.",
-        "It times a start to a few %.",
+        8, "1", "The peak's window over the shortest smoothing.", "It times a start to a few %."
     )
     envelope_snr: float = constant(
         50.0, "1", "Power over the noise that smoothing aims at.", "It leaves 10% of jitter."
@@ -85,15 +124,13 @@ class Settings(Constants):
     locked_share: float = constant(
         0.8,
         "of the power",
-        "What must repeat in step: of a harmonic, a constant frequency, or a glitch.",
+        "What a harmonic must have in step with its fundamental.",
         "It allows a drift of a third of a cycle.",
     )
     highest_aliased_order: int = constant(
         7, "1", "Last harmonic sought above half the frame rate.", "A PMU's filter stops the rest."
     )
-    most_components: int = constant(
-        24, "1", "How many peaks are traced, or a glitch's periods tried.", "It bounds the time."
-    )
+    most_components: int = constant(24, "1", "How many peaks are traced.", "It bounds the time.")
 
     # Forced or natural (equations 10 to 12).
     least_damping: float = constant(
@@ -111,19 +148,46 @@ class Settings(Constants):
     ring_down_share: float = constant(
         0.8, "1", "Most amplitude left from third to third.", "The whole then falls by half."
     )
+    longest_rise_share: float = constant(
+        0.8,
+        "of the fall",
+        "Longest rise of a ring-down.",
+        "A burst that rises as it falls is none.",
+    )
     glitch_frames: int = constant(
         3, "frames", "Longest glitch of a recorder.", "The grid rings for longer after a step."
     )
+    glitch_share: float = constant(
+        0.8,
+        "of the power",
+        "What a glitch's frames hold of all that repeats.",
+        "A square wave has two edges, each with half.",
+    )
+    glitch_repeats: int = constant(
+        10, "periods", "Fewest that are averaged to find a glitch.", "Fewer leave too much noise."
+    )
+    most_glitch_periods: int = constant(
+        24, "1", "How many periods are tried.", "It bounds the time."
+    )
 
     # Phasors.
+    phasor_cycles: int = constant(
+        512, "cycles", "Most in one phasor.", "Few sources keep their phase longer."
+    )
+    carrier_share: float = constant(
+        0.8,
+        "of the power",
+        "What a constant frequency must keep, to be the carrier.",
+        "The envelope's own phase also follows noise.",
+    )
+    noise_bins: int = constant(
+        11, "bins", "How many on each side give a phasor's noise.", "Fewer give too noisy a median."
+    )
     least_coverage: float = constant(
         0.8, "of the window", "Valid samples that a channel needs.", "Gaps distort a phasor."
     )
     clear_deviations: float = constant(
-        3.0,
-        "s.d.",
-        "Size at which a phasor or an impulse stands out.",
-        "Noise has it in 1 of 8,000.",
+        3.0, "s.d.", "Size at which a phasor stands out.", "Noise has it in 1 of 8,000."
     )
 
 

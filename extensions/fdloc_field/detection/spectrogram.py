@@ -54,10 +54,10 @@ def impulses(x: np.ndarray) -> np.ndarray:
     """Which frames of channels x frames are far louder than any before and after them, as a fault
     or a switching makes them. They would raise every frequency's level."""
     level = np.sqrt(np.einsum("ij,ij->j", x, x))
-    reach = SETTINGS.shortest_window_frames
+    reach = SETTINGS.impulse_reach_frames
     is_beside = abs(np.arange(-reach, reach + 1)) > SETTINGS.impulse_frames
     beside = maximum_filter(level, footprint=is_beside, mode="constant")
-    return level > SETTINGS.clear_deviations * beside
+    return level > SETTINGS.impulse_ratio * beside
 
 
 def taper(frames: int) -> np.ndarray:
@@ -115,7 +115,7 @@ def log_spectrogram(
     power = abs(spectra(x, starts, window)) ** 2
     floor = SETTINGS.dynamic_range * power.max(axis=(1, 2), keepdims=True)
     log_power = np.log(power + floor + TINY)
-    probes = starts[:, None] + np.linspace(0, window - 1, SETTINGS.fewest_reference_bins, dtype=int)
+    probes = starts[:, None] + np.linspace(0, window - 1, SETTINGS.gap_probes, dtype=int)
     is_valid = np.mean(x[:, probes] != 0, axis=2, keepdims=True) > 1 / 2
     count = is_valid.sum(axis=1, keepdims=True).clip(1).astype(np.float32)
     usual = log_power.sum(axis=1, keepdims=True, where=is_valid) / count
@@ -170,7 +170,7 @@ def searched_bins(frames: int, rate_hz: float, around_hz: float | None = None) -
     one frequency. A window that is shorter than the record needs neighbours on both sides."""
     band_hz = [min(SETTINGS.lowest_hz, rate_hz / SETTINGS.shortest_window_frames), rate_hz / 2]
     if around_hz:
-        band_hz = [around_hz * (1 + side * SETTINGS.frequency_step) for side in (-1, 1)]
+        band_hz = [around_hz * (1 + side * SETTINGS.given_frequency_tolerance) for side in (-1, 1)]
     found = {}
     shortest = min(SETTINGS.shortest_window_frames, frames)
     count = min(int(np.log2(frames / shortest)) + 1, SETTINGS.most_resolutions)
