@@ -2,18 +2,17 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv
 
 
 def rate(outcomes: pd.Series) -> dict[str, float]:
     """The share of true outcomes, with its exact (Clopper-Pearson) 95% interval."""
+    from scipy.stats import binomtest  # it would nearly double the time of `import fdloc`
+
     count, hits = len(outcomes), int(outcomes.sum())
-    return {
-        "trials": count,
-        "rate": hits / count if count else np.nan,
-        "low": float(betaincinv(hits, count - hits + 1, 0.025)) if hits else 0.0,
-        "high": float(betaincinv(hits + 1, count - hits, 0.975)) if hits < count else 1.0,
-    }
+    if not count:
+        return {"trials": 0, "rate": np.nan, "low": 0.0, "high": 1.0}
+    low, high = binomtest(hits, count).proportion_ci(confidence_level=0.95, method="exact")
+    return {"trials": count, "rate": hits / count, "low": float(low), "high": float(high)}
 
 
 def rate_text(outcomes: pd.Series) -> str:

@@ -71,10 +71,12 @@ def coloured(white: np.ndarray, colour: float) -> np.ndarray:
     """AR(1) noise of the same variance (samples x PMUs): n[t] = c n[t-1] + sqrt(1 - c^2) e[t]."""
     if not -1 < colour < 1:
         raise InputError(f"noise_colour is {colour}. Make it a correlation between -1 and 1.")
-    noise = white.copy()
-    for t in range(1, len(noise)) if colour else ():
-        noise[t] = colour * noise[t - 1] + (1 - colour**2) ** 0.5 * white[t]
-    return noise
+    if not colour:
+        return white.copy()
+    from scipy.signal import lfilter  # it is slow to import, and most experiments have white noise
+
+    innovations = np.concatenate([white[:1], (1 - colour**2) ** 0.5 * white[1:]])
+    return lfilter([1], [1, -colour], innovations, axis=0)
 
 
 def strength(rotor: np.ndarray, rate_hz: float) -> np.ndarray:
