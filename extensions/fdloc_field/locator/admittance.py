@@ -95,16 +95,17 @@ def terminals(channels: pd.DataFrame, grid: Grid) -> Terminals:
             voltage_at[channel.quantity, channel.node] = at
         else:
             flow_at[channel.quantity, channel.branch, channel.side] = at
-    jacobian = flow_jacobian(mutual_power(grid, grid.voltage()[grid.ends]))
+    branch_ends = grid.ends
+    jacobian = flow_jacobian(mutual_power(grid, grid.voltage()[branch_ends]))
 
     def weights_of(node: int) -> np.ndarray | None:
         if any((quantity, node) not in voltage_at for quantity in VOLTAGES):
             return None
         weights = np.zeros((4, len(channels)))
         weights[[0, 1], [voltage_at[quantity, node] for quantity in VOLTAGES]] = 1
-        for branch, side in np.argwhere(grid.ends == node):
+        for branch, side in np.argwhere(branch_ends == node):
             flows = [(quantity, branch, side) for quantity in FLOWS]
-            ends = [(quantity, end) for quantity in VOLTAGES for end in grid.ends[branch]]
+            ends = [(quantity, end) for quantity in VOLTAGES for end in branch_ends[branch]]
             if all(flow in flow_at for flow in flows):
                 weights[[2, 3], [flow_at[flow] for flow in flows]] += 1
             elif all(end in voltage_at for end in ends):

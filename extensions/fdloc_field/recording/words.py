@@ -4,8 +4,10 @@ import re
 import tomllib
 from collections.abc import Container
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 Claims = dict[str, str]  # values for some of `ASPECTS`
 ASPECTS = ("signal", "part", "phase", "unit")
@@ -35,31 +37,40 @@ class Word:
         return self.meanings[0].get(aspect, "")
 
 
+@lru_cache(maxsize=10_000)  # each heading of a file is read several times
+def _matches(text: str) -> tuple[tuple[re.Match[str], dict[str, Any]], ...]:
+    """For each word of a text that the table has: its match, and the first row that fits."""
+    found: list[tuple[re.Match[str], dict[str, Any]]] = []
+    for start in (match.start() for match in _WORD_START.finditer(text)):
+        if found and start < found[-1][0].end():
+            continue
+        for pattern, row in _ROWS:
+            if match := pattern.match(text, start):
+                found.append((match, row))
+                break
+    return tuple(found)
+
+
 def find(text: str, columns: Container[str] = ()) -> list[Word]:
     """The table's words in a text, from left to right.
 
     The names of the other ``columns``, in lower case, tell a word's second meaning: "VA" is a
     voltage angle, but beside a column "VB" it is phase A.
     """
-    found: list[Word] = []
-    for start in (match.start() for match in _WORD_START.finditer(text)):
-        if found and start < found[-1].end:
-            continue
-        for pattern, row in _ROWS:
-            if match := pattern.match(text, start):
-                groups = {name: value.lower() for name, value in match.groupdict("").items()}
-                label, end = groups.pop("label", ""), match.end()
-                claims = {aspect: row[aspect] for aspect in ASPECTS if aspect in row}
-                claims |= {aspect: value for aspect, value in groups.items() if value}
-                meanings: tuple[Claims, ...] = (claims, row["or"]) if "or" in row else (claims,)
-                at = end - len(label)
-                siblings = (text[: at - len(e)] + e + text[at:] for e in row.get("beside", []))
-                if any(sibling.lower() in columns for sibling in siblings):
-                    meanings = meanings[1:]
-                elif row.get("only_beside"):
-                    meanings = meanings[:1]
-                found.append(Word(start, end, meanings, row.get("short", not claims), label))
-                break
+    found = []
+    for match, row in _matches(text):
+        groups = {name: value.lower() for name, value in match.groupdict("").items()}
+        label, end = groups.pop("label", ""), match.end()
+        claims = {aspect: row[aspect] for aspect in ASPECTS if aspect in row}
+        claims |= {aspect: value for aspect, value in groups.items() if value}
+        meanings: tuple[Claims, ...] = (claims, row["or"]) if "or" in row else (claims,)
+        at = end - len(label)
+        siblings = (text[: at - len(e)] + e + text[at:] for e in row.get("beside", []))
+        if any(sibling.lower() in columns for sibling in siblings):
+            meanings = meanings[1:]
+        elif row.get("only_beside"):
+            meanings = meanings[:1]
+        found.append(Word(match.start(), end, meanings, row.get("short", not claims), label))
     return found
 
 
