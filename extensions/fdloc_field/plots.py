@@ -32,7 +32,8 @@ from fdloc_field.detection.spectrogram import (
     searched_bins,
     window_starts,
 )
-from fdloc_field.locator.result import Oscillation, Result, ShapeEntry
+from fdloc_field.locator.findings import ShapeEntry
+from fdloc_field.locator.result import Oscillation, Result
 from fdloc_field.recording import Recording
 from fdloc_field.signals import Signals, band_passed, centred, normalised
 

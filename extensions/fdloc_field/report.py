@@ -19,8 +19,9 @@ from fdloc_compendium import page
 from fdloc_compendium.page import markdown
 from fdloc_field import plots
 from fdloc_field.locator import METHODS, Analysis, wording
+from fdloc_field.locator.findings import Flow, ShapeEntry
 from fdloc_field.locator.flows.series import line_series
-from fdloc_field.locator.result import Flow, Oscillation, Result, ShapeEntry
+from fdloc_field.locator.result import Oscillation, Result, opening, ring_downs
 from fdloc_field.recording import Recording
 
 MOST_OSCILLATIONS = 4  # that get pictures
@@ -212,8 +213,8 @@ def _about_the_recording(recording: Recording, result: Result) -> str:
 
 def report(analysis: Analysis, result: Result) -> list[Part]:
     """The parts of the report, in order."""
-    parts: list[Part] = [markdown(f"## {sentence}") for sentence in wording.opening(result)]
-    ring_downs: list[Part] = [markdown(plain(text)) for text in wording.ring_downs(result)]
+    parts: list[Part] = [markdown(f"## {sentence}") for sentence in opening(result)]
+    rings: list[Part] = [markdown(plain(text)) for text in ring_downs(result)]
     unplaced_figures = _recording_figures(analysis, result)
     for number, oscillation in enumerate(result.main, 1):
         parts.append(_answer(oscillation))
@@ -226,7 +227,7 @@ def report(analysis: Analysis, result: Result) -> list[Part]:
         parts += evidence
         if number <= MOST_OSCILLATIONS:
             parts += _mode_shape(oscillation.mode_shape, f"event_shape_{number}")
-    parts += [*ring_downs, _about_the_recording(analysis.recording, result)]
+    parts += [*rings, _about_the_recording(analysis.recording, result)]
     return [*parts, *unplaced_figures, *_modes(result), *_notes(analysis, result)]
 
 

@@ -42,6 +42,19 @@ FORMER_NAMES = {
 }
 # The names of release ebffc0a.
 FORMER_NAMES |= {
+    "fdloc_field.locator.result": {
+        "Candidate": "fdloc_field.locator.findings:Candidate",
+        "Flow": "fdloc_field.locator.findings:Flow",
+        "ShapeEntry": "fdloc_field.locator.findings:ShapeEntry",
+        "Source": "fdloc_field.locator.findings:Source",
+    },
+    "fdloc_field.locator.wording": {
+        "QUIET": "fdloc_field.locator.result:QUIET",
+        "lines": "fdloc_field.locator.result:lines",
+        "opening": "fdloc_field.locator.result:opening",
+        "other_modes": "fdloc_field.locator.result:other_modes",
+        "ring_downs": "fdloc_field.locator.result:ring_downs",
+    },
     "fdloc_site": {"site_files": "fdloc_compendium.site.pages:site_files"},
     "fdloc.compendium.page": {
         "plain": "fdloc.notebook.markup:plain",

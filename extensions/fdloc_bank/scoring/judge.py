@@ -12,7 +12,8 @@ from fdloc.grid import Grid
 from fdloc.intervals import rate
 from fdloc_field.detection import FORCED
 from fdloc_field.locator import Analysis, Thresholds, methods
-from fdloc_field.locator.result import Flow, Oscillation, Result
+from fdloc_field.locator.findings import Flow
+from fdloc_field.locator.result import Oscillation, Result
 
 
 def judged(result: Result) -> list[Oscillation]:

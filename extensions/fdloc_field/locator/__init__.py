@@ -9,7 +9,7 @@ rivals, admittance          the paper's two methods, and three published ones
 flows/                      the energy on measured lines, which needs no network
 branches                    a branch's linearised flows, which the fit and the rivals share
 verdict, answer, severity   what a method concludes; the oscillation's size; whether it matters
-result, wording             what the user gets, as data and in words
+findings, wording, result   what was found, as data; the same in words; and what the user gets
 """
 
 from collections.abc import Mapping

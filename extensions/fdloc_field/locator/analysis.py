@@ -11,10 +11,11 @@ from fdloc.grid import Grid
 from fdloc_field.detection import NATURAL, Detection, detect
 from fdloc_field.locator import answer, methods, severity
 from fdloc_field.locator.bayes.prior import DEFAULT_PRIOR, Prior
+from fdloc_field.locator.findings import Mode
 from fdloc_field.locator.flows import MeasuredFlows, measured_flows
 from fdloc_field.locator.inputs import prepare
 from fdloc_field.locator.methods import Method, Observation
-from fdloc_field.locator.result import Mode, Result
+from fdloc_field.locator.result import Result
 from fdloc_field.locator.verdict import Verdict
 from fdloc_field.recording import Recording
 from fdloc_field.recording.channel_map import starter_map, unclear_channels

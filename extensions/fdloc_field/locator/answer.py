@@ -9,8 +9,9 @@ import pandas as pd
 from fdloc.grid import Grid
 from fdloc_field.detection import Detection, Segment
 from fdloc_field.locator import wording
+from fdloc_field.locator.findings import Candidate, Flow, Mode, ShapeEntry, Source
 from fdloc_field.locator.flows.upstream import is_reactive, reactive_remark
-from fdloc_field.locator.result import Candidate, Flow, Mode, Oscillation, ShapeEntry, Source
+from fdloc_field.locator.result import Oscillation
 from fdloc_field.locator.verdict import Verdict
 from fdloc_field.recording.wall_clock import WallClock
 from fdloc_field.signals import VOLTAGES

@@ -3,150 +3,20 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from fdloc.compat import keep_former_names
 from fdloc.errors import listing
 from fdloc_field.locator import wording
+from fdloc_field.locator.findings import Finding, Mode
+
+keep_former_names(__name__)
 
 FORMAT = 1
+QUIET = "Nothing that matters was found."
 
 
 @dataclass(frozen=True)
-class Candidate:
-    """A ranked bus. The score is a probability for our method, and else a share of the best."""
-
-    bus: str
-    score: float
-    name: str
-    area: str
-    has_pmu: bool
-
-
-@dataclass(frozen=True)
-class Source(Candidate):
-    """A named source: at ``bus``, or else behind its line ``beyond``.
-
-    ``group`` lists the buses that the data cannot tell from it. ``kind`` is None unless the
-    evidence supports one, and ``unit`` names a measured generating unit that is the source. A
-    further source is ``tentative`` if the data could well do without it.
-    """
-
-    kind: str | None
-    group: list[str]
-    beyond: str | None = None
-    unit: str | None = None
-    tentative: bool = False
-
-    def __str__(self) -> str:
-        details = [self.name if self.name != self.bus else "", self.area and f"area {self.area}"]
-        details += [self.kind or "", "" if self.has_pmu else "no PMU"]
-        text = ", ".join(filter(None, details))
-        return f"bus {self.bus} ({text})" if text else f"bus {self.bus}"
-
-    def place(self) -> str:
-        """Where it is, in words."""
-        if self.beyond:
-            return f"beyond line {self.short(self.beyond)} of {self}"
-        return f"at unit {self.short(self.unit)} of {self}" if self.unit else f"at {self}"
-
-    def short(self, line: str) -> str:
-        """A line's name without that of this bus before it."""
-        for prefix in (f"{self.bus}:", f"{self.bus}."):
-            if line.startswith(prefix) and line != prefix:
-                return line.removeprefix(prefix)
-        return line
-
-
-@dataclass(frozen=True)
-class Flow:
-    """The swing on one measured line or unit, from peak to peak.
-
-    ``energy`` is positive when it leaves ``bus``, and the largest is 1 in size. The swings are None
-    where the file gives no way to tell MW.
-    """
-
-    bus: str
-    line: str
-    to_bus: str | None
-    energy: float
-    p_mw: float | None
-    q_mvar: float | None
-
-
-@dataclass(frozen=True)
-class ShapeEntry:
-    """One bus of a mode shape: its phasor of the ``quantity``, over the largest bus's."""
-
-    bus: str
-    quantity: str
-    magnitude: float
-    phase_deg: float
-
-
-@dataclass(frozen=True)
-class Mode:
-    """A ring-down or an ambient mode. Its fields are described in docs/locating.md."""
-
-    frequency_hz: float
-    damping_percent: float
-    kind: str
-    start_s: float
-    end_s: float
-    start_time: str | None
-    end_time: str | None
-    amplitude_hz: float
-    largest_bus: str
-    voltage_percent: float | None
-    p_mw: float | None
-    q_mvar: float | None
-    peak_factor: float
-    mode_shape: list[ShapeEntry]
-    severity: float = 0.0
-    minor: bool = True
-
-
-@dataclass(frozen=True)
-class Oscillation:
-    """One oscillation. Its fields are described in docs/locating.md."""
-
-    frequency_hz: float
-    sources: list[Source]
-    ranking: list[Candidate]
-    confident: bool
-    doubts: list[str]
-    amplitude_hz: float
-    largest_bus: str
-    start_s: float
-    end_s: float
-    harmonics_hz: list[float]
-    track: list[dict[str, float]]
-    episodes: list[dict[str, float]] = field(default_factory=list)
-    flows: list[Flow] = field(default_factory=list)
-    voltage_percent: float | None = None
-    p_mw: float | None = None
-    q_mvar: float | None = None
-    peak_factor: float = 1.0
-    reactive: bool = False
-    tie: bool = False
-    minor: bool = False
-    glitch: bool = False
-    surprise: float = 0.0
-    outside: list[str] = field(default_factory=list)
-    suspect_pmus: list[str] = field(default_factory=list)
-    model_fits: bool | None = None
-    next_measurement: str | None = None
-    remarks: list[str] = field(default_factory=list)
-    nature: str = "unclear"
-    evidence: str = ""
-    burst: bool = False
-    damping_percent: float | None = None
-    mode_shape: list[ShapeEntry] = field(default_factory=list)
-    start_time: str | None = None
-    end_time: str | None = None
-    pmus: int = 0
-    modelled_p_mw: float | None = None
-    modelled_q_mvar: float | None = None
-    hidden_share: float | None = None
-    severity: float = 0.0
-    action: str = ""
+class Oscillation(Finding):
+    """One oscillation."""
 
     def answer(self) -> str:
         """The answer in one line."""
@@ -198,4 +68,43 @@ class Result:
         return f"Also seen, but minor: {listing(rest, 6)}." if rest else ""
 
     def __str__(self) -> str:
-        return "\n".join(wording.lines(self))
+        return "\n".join(lines(self))
+
+
+def ring_downs(result: Result) -> list[str]:
+    """A sentence on each ring-down that matters."""
+    return [
+        wording.ring_down(mode)
+        for mode in result.modes
+        if mode.kind == "ring-down" and not mode.minor
+    ]
+
+
+def opening(result: Result) -> list[str]:
+    """What is said first if no oscillation matters."""
+    if result.main:
+        return []
+    return ["No sustained oscillation that matters was found." if ring_downs(result) else QUIET]
+
+
+def other_modes(result: Result) -> str:
+    """A sentence on the modes that do not matter, or "" if there are none."""
+    modes = [
+        f"{mode.frequency_hz:.2f} Hz ({mode.kind}, {mode.damping_percent:.1f}%)"
+        for mode in result.modes
+        if mode.minor
+    ]
+    return f"Natural modes, with their damping: {listing(modes, 4)}." if modes else ""
+
+
+def lines(result: Result) -> list[str]:
+    """The whole result, as the terminal shows it."""
+    found = opening(result)
+    for one in result.main:
+        details = [f"{title}: {text}" for title, text in wording.summary(one).items()]
+        details += [*wording.caveats(one), *wording.leading_places(one, result.network is not None)]
+        found += [one.answer(), *(f"  {line}" for line in details)]
+    found += [*ring_downs(result), result.set_apart(), other_modes(result)]
+    if result.unmatched:
+        found.append(f"Unmatched channels: {listing(result.unmatched)}.")
+    return [*filter(None, found), f"Method: {result.method}."]

@@ -9,7 +9,8 @@ from fdloc.errors import InputError, require_choice
 from fdloc_field.constants import Constants, constant
 from fdloc_field.detection import FORCED
 from fdloc_field.locator import wording
-from fdloc_field.locator.result import Mode, Oscillation
+from fdloc_field.locator.findings import Mode
+from fdloc_field.locator.result import Oscillation
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,14 @@
-"""A result in words: what, when, how large, where and what to do next, and then the caveats."""
+"""A finding in words: what, when, how large, where and what to do next, and then the caveats."""
 
-from typing import TYPE_CHECKING
-
+from fdloc.compat import keep_former_names
 from fdloc.errors import listing
 from fdloc_field.detection import FORCED, NATURAL, Detection
+from fdloc_field.locator.findings import Finding, Mode
 
-if TYPE_CHECKING:
-    from fdloc_field.locator.result import Mode, Oscillation, Result
+keep_former_names(__name__)
 
 NOTED_PEAK_FACTOR = 1.25  # above which the answer says how much larger the peak was
 NOTED_FREQUENCY_RATIO = 1.02  # highest over lowest, above which it says that the frequency moves
-QUIET = "Nothing that matters was found."
 _CHECKS = {
     "governor": "check the governor and its valves, or change the unit's output",
     "exciter": "check the voltage regulator and the stabiliser",
@@ -26,7 +24,7 @@ def _three_digits(value: float) -> str:
     return f"{rounded:g}"
 
 
-def _place(one: "Oscillation") -> str:
+def _place(one: Finding) -> str:
     """Only a forced oscillation that several PMUs saw is said to have a source somewhere."""
     places = " and ".join(("perhaps " if s.tentative else "") + s.place() for s in one.sources)
     if one.outside:
@@ -45,7 +43,7 @@ def _place(one: "Oscillation") -> str:
     return f"energy enters {places}" if has_energy else f"strongest {places}"
 
 
-def headline(one: "Oscillation") -> str:
+def headline(one: Finding) -> str:
     """The frequency and the place, in one line."""
     if one.glitch:
         found = f"a recorder's periodic glitch, largest at bus {one.largest_bus}"
@@ -76,7 +74,7 @@ def evidence(detection: Detection) -> str:
     )
 
 
-def what(one: "Oscillation") -> str:
+def what(one: Finding) -> str:
     """Its nature, and the evidence for that."""
     name = {
         FORCED: "A forced oscillation or a limit cycle.",
@@ -85,7 +83,7 @@ def what(one: "Oscillation") -> str:
     return f"{name} {one.evidence}"
 
 
-def _period(one: "Oscillation | Mode") -> str:
+def _period(one: Finding | Mode) -> str:
     digits = 0 if one.end_s - one.start_s >= 10 else 1
     seconds = f"{one.start_s:.{digits}f} s to {one.end_s:.{digits}f} s"
     if not (one.start_time and one.end_time):
@@ -95,13 +93,13 @@ def _period(one: "Oscillation | Mode") -> str:
     return f"{start} to {end.replace('T', ' ')} ({seconds} of the recording)"
 
 
-def when(one: "Oscillation") -> str:
+def when(one: Finding) -> str:
     """In clock time, if the file has it."""
     episodes = f", in {len(one.episodes)} episodes" if len(one.episodes) > 1 else ""
     return f"From {_period(one)}{episodes}."
 
 
-def _sizes(one: "Oscillation | Mode", factor: float = 1.0) -> str:
+def _sizes(one: Finding | Mode, factor: float = 1.0) -> str:
     by_unit = {
         " MW": one.p_mw,
         " Mvar": one.q_mvar,
@@ -112,7 +110,7 @@ def _sizes(one: "Oscillation | Mode", factor: float = 1.0) -> str:
     return ", ".join(_three_digits(factor * size) + unit for unit, size in sizes.items())
 
 
-def size(one: "Oscillation") -> str:
+def size(one: Finding) -> str:
     """How large it was."""
     text = f"Largest swings, peak to peak: {_sizes(one)}."
     if one.modelled_p_mw is not None and one.modelled_q_mvar is not None:
@@ -123,7 +121,7 @@ def size(one: "Oscillation") -> str:
     return text
 
 
-def action(one: "Oscillation") -> str:
+def action(one: Finding) -> str:
     """What to do next."""
     if one.glitch:
         return f"Have the recorder of bus {one.largest_bus} checked."
@@ -154,12 +152,12 @@ def action(one: "Oscillation") -> str:
     return text
 
 
-def summary(one: "Oscillation") -> dict[str, str]:
+def summary(one: Finding) -> dict[str, str]:
     """What an operator needs besides the headline."""
     return {"What": what(one), "When": when(one), "Size": size(one), "Next": one.action}
 
 
-def caveats(one: "Oscillation") -> list[str]:
+def caveats(one: Finding) -> list[str]:
     """What qualifies the answer."""
     found = [*one.doubts, *one.remarks]
     if one.hidden_share is not None:
@@ -173,57 +171,26 @@ def caveats(one: "Oscillation") -> list[str]:
     return found
 
 
-def in_brief(one: "Oscillation") -> str:
+def in_brief(one: Finding) -> str:
     """A few words, for an oscillation that is set apart."""
     detail = "a recorder's glitch" if one.glitch else f"{2000 * one.amplitude_hz:.2g} mHz"
     place = f"; {_place(one)}" if one.confident else ""
     return f"{one.frequency_hz:.3f} Hz ({detail}, bus {one.largest_bus}{place})"
 
 
-def ring_downs(result: "Result") -> list[str]:
-    """A sentence on each ring-down that matters."""
-    return [
+def ring_down(mode: Mode) -> str:
+    """A sentence on a ring-down that matters."""
+    return (
         f"{mode.frequency_hz:.3f} Hz: a ring-down with only {mode.damping_percent:.1f}% damping, "
         f"from {_period(mode)}. It is not forced. At its height, peak to peak: "
         f"{_sizes(mode, mode.peak_factor)}."
-        for mode in result.modes
-        if mode.kind == "ring-down" and not mode.minor
-    ]
+    )
 
 
-def opening(result: "Result") -> list[str]:
-    """What is said first if no oscillation matters."""
-    if result.main:
-        return []
-    return ["No sustained oscillation that matters was found." if ring_downs(result) else QUIET]
-
-
-def other_modes(result: "Result") -> str:
-    """A sentence on the modes that do not matter, or "" if there are none."""
-    modes = [
-        f"{mode.frequency_hz:.2f} Hz ({mode.kind}, {mode.damping_percent:.1f}%)"
-        for mode in result.modes
-        if mode.minor
-    ]
-    return f"Natural modes, with their damping: {listing(modes, 4)}." if modes else ""
-
-
-def _evidence(one: "Oscillation", has_network: bool) -> list[str]:
+def leading_places(one: Finding, has_network: bool) -> list[str]:
+    """A sentence on the leading lines, or else on the leading buses, if there are any."""
     if one.flows and not has_network:
         flows = (f"{flow.line} ({flow.energy:+.2f})" for flow in one.flows[:4])
         return [f"Energy leaving its bus: {', '.join(flows)}."]
     ranking = ", ".join(f"{each.bus} ({each.score:.2f})" for each in one.ranking[:4])
     return [f"Ranking: {ranking}."] if ranking else []
-
-
-def lines(result: "Result") -> list[str]:
-    """The whole result, as the terminal shows it."""
-    found = opening(result)
-    for one in result.main:
-        details = [f"{title}: {text}" for title, text in summary(one).items()]
-        details += [*caveats(one), *_evidence(one, result.network is not None)]
-        found += [headline(one), *(f"  {line}" for line in details)]
-    found += [*ring_downs(result), result.set_apart(), other_modes(result)]
-    if result.unmatched:
-        found.append(f"Unmatched channels: {listing(result.unmatched)}.")
-    return [*filter(None, found), f"Method: {result.method}."]
