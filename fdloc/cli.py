@@ -4,6 +4,7 @@ import argparse
 import signal
 import sys
 from collections.abc import Sequence
+from importlib.metadata import version
 
 from fdloc import compat
 from fdloc.errors import InputError, print_text, within_memory
@@ -38,6 +39,7 @@ def parser(arguments: list[str]) -> argparse.ArgumentParser:
     """The parser of all commands. Only the one that these arguments name gets its options, so
     that no other loads its extension."""
     whole = argparse.ArgumentParser(prog="fdloc", description="Locate forced oscillations.")
+    whole.add_argument("--version", action="version", version=f"fdloc {version('fdloc')}")
     commands = whole.add_subparsers(required=True, metavar="COMMAND")
 
     for name, (summary, add_arguments) in COMMANDS.items():
