@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.txt --editable
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
-.PHONY: figures studies check test test-core lint lab
+.PHONY: figures studies check test test-core lint lab reference
 
 # The paper's figures, notebooks and HTML.
 figures: .venv/.base
@@ -20,14 +20,18 @@ check: .venv/.base
 test: .venv/.dev .venv/.andes .venv/.dask
 	$(PYTEST)
 
-# The tests of fdloc/ alone. They need neither ANDES nor Dask.
+# The tests of the paper's part and of running notebooks. They need neither ANDES nor Dask.
 test-core: .venv/.dev
-	$(PYTEST) tests/fdloc tests/test_layout.py -m 'not dask'
+	$(PYTEST) tests/fdloc tests/fdloc_compendium tests/test_layout.py --ignore tests/fdloc_compendium/site -m 'not dask'
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Write docs/reference.md from the docstrings.
+reference: .venv/.base
+	$(BIN)/python -m fdloc_compendium.site.reference
 
 lab: .venv/.lab
 	$(BIN)/jupyter lab notebooks/00_index.ipynb --ServerApp.root_dir=. $(if $(filter 0,$(shell id -u)),--allow-root)

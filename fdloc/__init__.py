@@ -1,18 +1,18 @@
 """Locate forced oscillations with the frequency divider (Anguluri and Pal, arXiv 2409.00566).
 
-This package holds what the paper's notebooks need, and nothing else:
+This package holds the mathematics, and the little that a notebook calls to show and save it:
 
-    paper/                  the divider, Proposition 1 and TLS; the paper's experiment and claims
-    structured/             our estimator for that experiment, `find_sources`
-    grid/                   the Grid, from a pandapower network and a machine table
-    plots/                  the paper's figures, and those of sweeps
-    notebook/               what a notebook calls to check its parameters, and to show and save
-    compendium/, cli        running, rendering and sweeping notebooks
-    errors, files, intervals, progress, tables, workbooks      small helpers that all packages share
-    compat                  the only way to the extensions
+    paper/          the divider, Proposition 1 and TLS; the paper's experiment and claims
+    structured/     ours, for that experiment: `find_sources` and `choose_pmus`
+    grid/           the Grid, from a pandapower network and a machine table, with its power flow
+    plots/          the paper's figures
+    notebook/       what a notebook calls to check its parameters, and to show and save its results
+    errors, files, intervals, progress, tables, workbooks       small helpers for all packages
+    cli             the ``fdloc`` command, which hands each subcommand to an extension
+    compat          the only way to the extensions
 
-What we added is in `fdloc_field`, `fdloc_bank` and `fdloc_site`. `locate` and `read_recording`
-come from the first of these, and are loaded when they are first used.
+What we added is in the extensions, which docs/code.md lists. `locate` and `read_recording` come
+from `fdloc_field`, and are loaded when they are first used.
 """
 
 from typing import TYPE_CHECKING, Any

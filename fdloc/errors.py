@@ -12,7 +12,18 @@ Answer = TypeVar("Answer")
 
 
 class InputError(ValueError):
-    """A file, argument or parameter cannot be used. The message names the cause and the fix."""
+    """A file, argument or parameter cannot be used. The message names the cause and the fix.
+
+    It is a ``ValueError``.
+
+    Example:
+        >>> import fdloc
+        >>> try:
+        ...     fdloc.load_grid("case14", assumed_reactance_pu=-1)
+        ... except fdloc.InputError as error:
+        ...     print(error)
+        The assumed reactance is -1. Make it positive.
+    """
 
 
 def within_memory(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:

@@ -30,7 +30,9 @@ __all__ = ["Grid", "load_grid"]
 def load_grid(
     network: Any, machines: PathLike | None = None, *, assumed_reactance_pu: float | None = None
 ) -> Grid:
-    """Load a network and its synchronous machines. ``grid.notes`` lists what was assumed.
+    """Load a network and its synchronous machines.
+
+    docs/grids.md describes the file formats, and how each kind of element is treated.
 
     Args:
         network: the name of a pandapower case ("case39"), a ``pandapowerNet``, or the path of
@@ -38,6 +40,20 @@ def load_grid(
         machines: the path of a machine table or a PSS/E DYR file. case9, case14 and case39 have
             built-in tables, used unless this or the next argument is given.
         assumed_reactance_pu: on the system base, for every generator without machine data.
+
+    Returns:
+        The grid, in per unit on its own ``base_mva``. Its ``notes`` list what was assumed.
+
+    Raises:
+        InputError: if a file cannot be read, or no machine has a known reactance.
+
+    Example:
+        >>> import fdloc
+        >>> grid = fdloc.load_grid("case14")
+        >>> grid
+        Grid('case14': 14 buses, 20 branches, 5 synchronous units)
+        >>> list(grid.machines["bus"])
+        ['1', '2', '3', '6', '8']
     """
     if assumed_reactance_pu is not None and not 0 < assumed_reactance_pu < math.inf:
         raise InputError(f"The assumed reactance is {assumed_reactance_pu}. Make it positive.")

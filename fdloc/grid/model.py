@@ -21,6 +21,9 @@ class Grid:
     closed switch share one, and the star point of a three-winding transformer has its own.
 
     Attributes:
+        name: that of the case or the file.
+        base_mva: the system base.
+        nominal_hz: the nominal frequency, or None if the file does not state it.
         bus_table: by label: node, number, name, area, base_kv.
         nodes: vm_pu, va_rad, shunt_g_pu, shunt_b_pu, load_p_pu, load_q_pu, converter_p_pu, and
             the flags converter and hvdc.
@@ -28,7 +31,7 @@ class Grid:
             b_to_pu, and an ideal transformer (tap, shift_rad) at the from end, as in MATPOWER.
         machines: one row a synchronous unit, in bus order: bus, node, unit, mva, h_s (on the
             unit's mva; inf at an infinite bus), p_pu, q_pu, xd_pu, xq_pu, xd_transient_pu,
-            xq_transient_pu; from a DYR file also td0_s, tq0_s and `machine_files.REGULATOR`.
+            xq_transient_pu; from a DYR file also td0_s, tq0_s and the regulator's constants.
         notes: everything that reading assumed or left out.
     """
 
@@ -72,7 +75,7 @@ class Grid:
         return self._labels.get(key(label)) or self._labels.get(short or "")
 
     def label(self, bus: object) -> str:
-        """Like `find`, but an unknown bus is an error."""
+        """Like `Grid.find`, but an unknown bus is an error."""
         if (label := self.find(bus)) is None:
             raise InputError(f"{self.name} has no bus {bus}. Choose from {listing(self.buses)}.")
         return label

@@ -27,6 +27,8 @@ class Divider:
     as one machine: bus frequencies cannot tell their rotors apart.
 
     Attributes:
+        grid: the grid that it was built from.
+        b_bus: B_BUS, nodes x nodes.
         machines: the bus of each machine, in bus order.
         machine_nodes: the node of each machine.
         machine_b: 1 / reactance of each machine.
@@ -91,7 +93,12 @@ class Divider:
         return matrix
 
     def perturbed(self, branch_error: np.ndarray, machine_error: np.ndarray) -> "Divider":
-        """The divider with these errors added to each series susceptance and each 1/x (eq. 2)."""
+        """The divider of a grid that differs from the model, as in the paper's equation 2.
+
+        Args:
+            branch_error: added to the series susceptance of each branch, in pu.
+            machine_error: added to 1/x of each machine, in pu.
+        """
         b_bus = self.b_bus + _laplacian(self.grid, branch_error)
         return replace(self, b_bus=b_bus, machine_b=self.machine_b + machine_error)
 
@@ -102,13 +109,37 @@ def _laplacian(grid: Grid, susceptance: np.ndarray) -> sparse.csc_array:
 
 
 def divider(grid: Grid, *, susceptance: str = "full", reactance: str = "transient") -> Divider:
-    """Build the frequency divider of a grid.
+    """Build the frequency divider of a grid: the paper's equation 1.
+
+    For N buses and n machines, it gives the deviations of the bus frequencies from those of the
+    rotor speeds:
+
+        bus = D rotor,    D = -pinv(B_BB) B_BG,    B_BB = B_BUS + B_GG.
+
+    B_BUS is the network's susceptance matrix. A machine with the reactance x puts -1/x on the
+    diagonal of B_GG at its bus, and +1/x into its column of B_BG. D is N x n, and has no unit.
 
     Args:
+        grid: from `load_grid`. docs/grids.md says more on the two options.
         susceptance: "full" takes B_BUS = Im(Y), as the paper defines it; "series" leaves out
             shunts, charging and taps, so that every row of the divider sums to 1.
         reactance: "transient" or "synchronous" for the mean of the d and q axes (the paper does
             not say which pair), or "transient_d" for the transient d axis alone.
+
+    Returns:
+        The divider. Its ``matrix`` is D, and its ``buses`` and ``machines`` label the rows and
+        the columns.
+
+    Raises:
+        InputError: if a machine lacks the chosen reactances, or B_BB is singular.
+
+    Example:
+        >>> import fdloc
+        >>> divider = fdloc.divider(fdloc.load_grid("case9"), susceptance="series")
+        >>> divider.machines
+        ['1', '2', '3']
+        >>> print(divider.matrix[0].round(2))  # how much bus 1 follows each rotor
+        [0.8  0.11 0.09]
     """
     if not isinstance(grid, Grid):
         raise InputError("divider needs a grid. Load one with fdloc.load_grid.")

@@ -30,6 +30,12 @@ class Errors:
         error_kind: "additive", in pu, or "relative" to the susceptance.
         machine_error: whether each machine's 1/x gets the parameter error too.
         noise_colour: the correlation of one sample's noise with the next one's; 0 is white.
+
+    Example:
+        >>> from fdloc.paper.experiment import Errors
+        >>> errors = Errors(noise=0.04, parameter_error=0.3, spread="variance")
+        >>> errors.sd(errors.noise)
+        0.2
     """
 
     noise: float = 0.0
@@ -57,7 +63,13 @@ LITERAL = Errors(0.02, 0.3, "variance", "additive")
 
 @dataclass(frozen=True)
 class Estimate:
-    """Rotor waveforms (machines x samples), and which machines are named as sources."""
+    """What an estimator makes of the bus frequencies.
+
+    Attributes:
+        rotor: the rotor speed deviations, machines x samples.
+        is_source: for each machine, whether it is named as a source.
+        nongeneric: the number of samples that had no unique TLS solution.
+    """
 
     rotor: np.ndarray
     is_source: np.ndarray
@@ -104,7 +116,30 @@ def by_least_squares(divider: Divider, samples: np.ndarray, rate_hz: float) -> E
 
 @dataclass(frozen=True)
 class Experiment:
-    """The rotors at the ``sources`` buses follow ``formulas``; all others stand still."""
+    """The paper's experiment: a few rotors follow formulas, and all others stand still.
+
+    With D for the divider of a grid whose susceptances have `Errors`, the PMUs measure
+
+        bus(t) = D rotor(t) + noise(t).
+
+    Attributes:
+        divider: the model of the grid, without those errors.
+        sources: the buses of the machines that move.
+        formulas: the speed deviation of each source, as a formula of the time t in seconds. The
+            default is the paper's pair. docs/notebooks.md#parameters says what a formula may hold.
+        duration_s: the length of the record.
+        rate_hz: the samples in a second.
+
+    Example:
+        >>> import fdloc
+        >>> from fdloc.paper.experiment import Errors, Experiment
+        >>> experiment = Experiment(fdloc.divider(fdloc.load_grid("case14")), sources=[8])
+        >>> frequency = experiment.measure(Errors(noise=0.001), seed=0)
+        >>> frequency.std().idxmax()  # Proposition 1
+        '8'
+        >>> experiment.trials(Errors(noise=0.001), seeds=range(3))["right"].tolist()
+        [True, True, True]
+    """
 
     divider: Divider
     sources: Sequence[int | str]
@@ -134,7 +169,15 @@ class Experiment:
         return table
 
     def measure(self, errors: Errors, seed: int) -> pd.DataFrame:
-        """Bus frequencies, seconds x bus: the perturbed grid's response, plus noise."""
+        """Draw the errors, and give what the PMUs then measure.
+
+        Args:
+            errors: the sizes of the noise and of the parameter errors.
+            seed: of the random draws.
+
+        Returns:
+            The bus frequency deviations, seconds x bus, in the unit of the formulas.
+        """
         if seed < 0:
             raise InputError(f"seed is {seed}. Make it zero or positive.")
         rng, model = np.random.default_rng(seed), self.divider
@@ -152,14 +195,23 @@ class Experiment:
     def trials(
         self, errors: Errors, seeds: range, estimators: Mapping[str, Estimator] | None = None
     ) -> pd.DataFrame:
-        """One row for each seed and estimator (by default the paper's).
+        """Repeat the experiment, and score each estimator on each draw.
 
-        ``right``: the named set is the true one. ``strongest``: the true sources have the largest
-        `strength`, which is the easier test; ``strongest_raw`` is that test on the plain root mean
-        square. ``weakest_source`` and ``largest_other`` are strengths, as shares of the largest.
-        ``error`` is |estimate - truth| / |truth|, and ``typical_error`` is its median over the
-        samples, which spikes do not move; neither needs a rule. ``source_error`` and
-        ``typical_source_error`` are the same for each source's own waveform, and the worst of them.
+        Args:
+            errors: as for `Experiment.measure`.
+            seeds: one for each trial.
+            estimators: by name, functions of the divider, the samples (buses x times) and their
+                rate, which return an `Estimate`. The default is the paper's TLS with our rule.
+
+        Returns:
+            A row for each seed and estimator. A waveform's strength is its root mean square after
+            a running median. ``right``: the named set is the true one. ``strongest``: the true
+            sources have the largest strength, which is the easier test; ``strongest_raw`` is that
+            test without the median. ``weakest_source`` and ``largest_other`` are strengths, as
+            shares of the largest. ``error`` is |estimate - truth| / |truth|, and ``typical_error``
+            is its median over the samples, which spikes do not move; neither needs a rule.
+            ``source_error`` and ``typical_source_error`` are the same for each source's own
+            waveform, and the worst of them.
         """
         if not seeds:
             raise InputError("There are no trials to run. Make trials at least 1.")

@@ -11,10 +11,31 @@ TIE = 1e-9  # relative: a bus at the end of a spur equals its neighbour, up to r
 
 
 def check_proposition1(divider: Divider) -> pd.DataFrame:
-    """Check the proposition on the divider's matrix, one row a machine.
+    """Check the paper's Proposition 1 on a divider, for each machine as the only source.
 
-    Columns: ``holds``; ``margin``, which is 1 - |largest other entry| / |own entry| in the
-    machine's column, negative where it fails; and ``worst_bus``, the bus of that other entry.
+    If the rotor of machine k alone moves, the bus frequencies are column k of the divider D times
+    its speed. With b for the machine's own bus, the proposition holds if this is not negative:
+
+        margin = 1 - max(|D[j, k]| over all buses j but b) / |D[b, k]|.
+
+    Notebook 06 proves it under stated conditions.
+
+    Args:
+        divider: from `divider`.
+
+    Returns:
+        A row for each machine, indexed by its bus. The columns are ``holds``, ``margin``, and
+        ``worst_bus``, which is the bus j of that maximum. A tie within rounding error holds.
+
+    Example:
+        >>> import fdloc
+        >>> table = fdloc.check_proposition1(fdloc.divider(fdloc.load_grid("case9")))
+        >>> print(table.round(2))
+             holds  margin worst_bus
+        bus
+        1     True    0.16         4
+        2     True    0.21         8
+        3     True    0.21         6
     """
     own_rows = (
         divider.grid.bus_table.index.get_indexer(divider.machines),

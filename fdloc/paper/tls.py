@@ -25,17 +25,49 @@ BLOCK = 90_000  # numbers in a block of samples: the iteration stays in the cach
 
 
 class TlsFit(NamedTuple):
-    """Rotor speeds (machines x samples), and whether each sample was non-generic."""
+    """What `fit_tls` returns.
+
+    Attributes:
+        rotor: the rotor speed deviations, machines x samples.
+        nongeneric: for each sample, whether it had no unique TLS solution.
+    """
 
     rotor: np.ndarray
     nongeneric: np.ndarray
 
 
 def tls(matrix: ArrayLike, samples: ArrayLike) -> np.ndarray:
-    """Estimate rotor speeds (n x T) from a divider (N x n) and bus frequencies (N x T).
+    """Estimate rotor speeds from bus frequencies by the paper's total least squares.
 
-    A sample that holds NaN or infinity gives NaN. Non-generic samples raise a ``RuntimeWarning``;
-    `fit_tls` says which they are.
+    Each sample b is solved alone. With the divider A, the estimate x is that of the least change
+    to both A and b for which the equation has an exact solution:
+
+        minimise |E|^2 + |e|^2    subject to    (A + E) x = b + e,
+
+    where |E| is the Frobenius norm. If v is the right singular vector of [A | b] with the smallest
+    singular value, then x = -v[:n] / v[n]. A sample with v[n] = 0 is non-generic. It gets the next
+    singular vector with v[n] != 0, and raises a ``RuntimeWarning``; `fit_tls` says which they are.
+
+    Args:
+        matrix: the divider A, N buses x n machines.
+        samples: the frequency deviations, N buses x T times, or one sample of length N. TLS takes
+            them to err as much as the entries of A do, so the estimate depends on their unit.
+
+    Returns:
+        The rotor speed deviations, n x T or of length n, in the unit of the samples. A sample that
+        holds NaN or infinity gives NaN.
+
+    Raises:
+        InputError: if the arrays are not real, or their shapes do not fit.
+
+    Example:
+        >>> import fdloc
+        >>> matrix = fdloc.divider(fdloc.load_grid("case9")).matrix
+        >>> samples = matrix @ [[0.1, 0.2], [0.3, 0.1], [0.2, -0.1]]  # 3 rotors at 2 times
+        >>> print(fdloc.tls(matrix, samples).round(3))
+        [[ 0.1  0.2]
+         [ 0.3  0.1]
+         [ 0.2 -0.1]]
     """
     rotor, nongeneric = fit_tls(matrix, samples)
     if count := np.count_nonzero(nongeneric):
@@ -49,7 +81,19 @@ def tls(matrix: ArrayLike, samples: ArrayLike) -> np.ndarray:
 
 
 def fit_tls(matrix: ArrayLike, samples: ArrayLike) -> TlsFit:
-    """`tls` with its diagnostics."""
+    """`tls` with its diagnostics, and without its warning.
+
+    Args:
+        matrix, samples: as for `tls`.
+
+    Returns:
+        The estimate of `tls`, and which samples were non-generic.
+
+    Example:
+        >>> from fdloc.paper.tls import fit_tls
+        >>> print(fit_tls([[1.0], [0.0]], [[2.0, 0.0], [0.0, 2.0]]).nongeneric)
+        [False  True]
+    """
     a, b = _checked(matrix, samples)
     if b.ndim == 1:
         rotor, nongeneric = fit_tls(a, b[:, None])

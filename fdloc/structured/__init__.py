@@ -28,12 +28,17 @@ ODDS = 20  # a set is ruled out when the best one is this many times as probable
 
 @dataclass(frozen=True, kw_only=True)
 class Sources(Estimate):
-    """An `Estimate` that has more to say. Its arrays have a row for each of the divider's machines.
+    """What `find_sources` returns: an `Estimate` that has more to say.
 
     Attributes:
-        buses: those of the most probable set of sources.
+        rotor: the rotor speed deviations, machines x samples, in the unit of the data. The rows
+            are those of the divider's ``machines``, and are zero but for the sources.
+        is_source: for each machine, whether it is among ``buses``.
+        nongeneric: always 0, since only TLS has such samples.
         rotor_sd: the standard deviation of each entry of ``rotor``, if that set is the true one.
-        sets: the probability of that set, and of each other one that the data do not rule out.
+        buses: those of the most probable set of sources. It is empty if nothing moves.
+        sets: the probability of that set, and of each other one that is at least a twentieth as
+            probable. The data cannot tell these apart.
     """
 
     rotor_sd: np.ndarray
@@ -42,7 +47,42 @@ class Sources(Estimate):
 
 
 def find_sources(divider: Divider, frequency: pd.DataFrame) -> Sources:
-    """The rotors that move, from frequency deviations (samples x bus) at any of the buses."""
+    """Find the rotors that move, and their waveforms. This is our estimator, not the paper's.
+
+    It solves the paper's problem for several sources: a few rotors move, the others stand still,
+    and the bus frequencies obey the paper's equation 2,
+
+        (B_BB + E) bus(t) = -(B_BG + F) rotor(t),    measured(t) = bus(t) + noise(t).
+
+    E and F come from unknown errors in the branches' and the machines' susceptances, which last
+    the whole record. The estimator needs neither their size, nor the noise's, nor the number of
+    sources. It pools the record into a few patterns, and seeks the set of sources under which
+    those are most probable. Notebook 07 derives it, and docs/several-sources.md#limits has its
+    limits. In a real grid the other rotors oscillate too, so give a recording to `locate`.
+
+    Args:
+        divider: the model of the grid, from `divider`.
+        frequency: deviations from the nominal frequency, in any one unit and at even steps of
+            time. It has a row for each sample, and a column for each PMU, named by its bus. Any
+            of the buses will do, and an empty column counts as no PMU.
+
+    Returns:
+        The most probable set of sources, the sets that rival it, and the rotors' waveforms.
+
+    Raises:
+        InputError: if a column has a gap, or is named for no bus of the grid.
+
+    Example:
+        >>> import fdloc
+        >>> from fdloc.paper.experiment import Errors, Experiment
+        >>> divider = fdloc.divider(fdloc.load_grid("case14"))
+        >>> frequency = Experiment(divider, sources=[1, 8]).measure(Errors(noise=0.05), seed=0)
+        >>> found = fdloc.find_sources(divider, frequency)
+        >>> found.buses
+        ('1', '8')
+        >>> found.rotor.shape  # machines x samples
+        (5, 1800)
+    """
     nodes, samples = _checked(divider, frequency)
     patterns, pmu_sd = find_patterns(samples)
     network = Network(divider, nodes, pmu_sd)
@@ -84,7 +124,26 @@ def possible_patterns(network: Network, found: Patterns) -> tuple[Patterns, np.n
 
 
 def by_structure(divider: Divider, samples: np.ndarray, rate_hz: float = 0.0) -> Sources:
-    """`find_sources` for an array, buses x samples, with NaN in the rows of buses without a PMU."""
+    """`find_sources` for an array, in the form of the estimators that `Experiment` compares.
+
+    Args:
+        divider: the model of the grid, from `divider`.
+        samples: frequency deviations, buses x times, with a row for each of ``divider.buses``.
+            The row of a bus without a PMU is all NaN.
+        rate_hz: the samples in a second. Other estimators need it, and this one ignores it.
+
+    Returns:
+        The same as `find_sources`.
+
+    Example:
+        >>> import numpy as np
+        >>> import fdloc
+        >>> divider = fdloc.divider(fdloc.load_grid("case9"))
+        >>> rotor = np.outer([0, 1, 0], np.sin(np.arange(600) / 10))  # the second rotor moves
+        >>> noise = np.random.default_rng(0).normal(0, 0.02, (9, 600))
+        >>> print(fdloc.structured.by_structure(divider, divider.matrix @ rotor + noise).is_source)
+        [False  True False]
+    """
     if np.ndim(samples) != 2 or len(samples) != len(divider.buses):
         raise InputError(
             f"The samples have the shape {np.shape(samples)}. Give a row for each of the "

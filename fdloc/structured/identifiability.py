@@ -50,8 +50,36 @@ def column_subsets(matrix: np.ndarray, size: int) -> np.ndarray:
 def least_singular_value(
     divider: Divider, buses: Sequence[int | str], sources: int = 2, waveforms: int = 1
 ) -> float:
-    """The least singular value among the `column_subsets` of these buses' rows. The criterion holds
-    if it is positive; to be of use under noise, it must exceed `RESOLUTION` or so."""
+    """How well PMUs at these buses can tell sources apart in the paper's experiment.
+
+    Any k sources with r independent waveforms can be identified if, and only if, every set Q of
+    2 k - r + 1 columns of the divider's measured rows is linearly independent, or all columns if
+    there are fewer. With D_Q for those rows and columns, this is the margin by which that holds:
+
+        min over Q of the least singular value of D_Q.
+
+    Notebook 15 proves the criterion, and docs/several-sources.md#choosing-the-pmus shows its use.
+
+    Args:
+        divider: from `divider`.
+        buses: the buses with a PMU.
+        sources: k, the number of sources to identify.
+        waveforms: r, the number of independent waveforms among them. The hardest case is 1.
+
+    Returns:
+        That singular value, which is zero if the criterion fails. To be of use under noise, it
+        must exceed about 0.01. Beyond 100,000 sets Q, only those of nearly parallel columns are
+        tried, and the value is an upper bound.
+
+    Example:
+        >>> import fdloc
+        >>> from fdloc.structured import least_singular_value
+        >>> divider = fdloc.divider(fdloc.load_grid("case14"))
+        >>> round(least_singular_value(divider, [1, 3, 6, 8], sources=2), 3)
+        0.017
+        >>> least_singular_value(divider, [1, 6, 8], sources=2)  # three PMUs cannot suffice
+        0.0
+    """
     size = columns_needed(divider, sources, waveforms)
     rows = divider.matrix[[divider.buses.index(divider.grid.label(bus)) for bus in buses]]
     if len(rows) < size:
@@ -63,11 +91,33 @@ def least_singular_value(
 
 
 def choose_pmus(divider: Divider, count: int, sources: int = 2, waveforms: int = 1) -> list[str]:
-    """Buses for ``count`` PMUs, the most useful first, so that each shorter list is a choice too.
+    """Choose the buses at which PMUs best tell sources apart in the paper's experiment.
 
-    For a subset Q of columns, let A_Q = D_Q' D_Q + RESOLUTION^2 I over the chosen rows. The sum of
-    trace(A_Q^-1) over all subsets is ruled by the least singular values. Each step adds the row d
-    that lowers it most: by |A_Q^-1 d_Q|^2 / (1 + d_Q' A_Q^-1 d_Q) for each subset.
+    For each set Q of columns that `least_singular_value` examines, let D_Q hold the chosen rows.
+    With a resolution of e = 0.01, this criterion is ruled by the least singular values:
+
+        sum over Q of trace(inv(A_Q)),    A_Q = D_Q' D_Q + e^2 I.
+
+    Each step adds the row d that lowers it most, which is by the sum over Q of
+
+        |inv(A_Q) d_Q|^2 / (1 + d_Q' inv(A_Q) d_Q).
+
+    The choice is greedy, so it need not be the best. See docs/several-sources.md#choosing-the-pmus.
+
+    Args:
+        divider: from `divider`.
+        count: the number of PMUs.
+        sources: the number of sources to identify.
+        waveforms: the number of independent waveforms among them. The hardest case is 1.
+
+    Returns:
+        The buses, the most useful first, so that each shorter list is a choice too.
+
+    Example:
+        >>> import fdloc
+        >>> from fdloc.structured import choose_pmus
+        >>> choose_pmus(fdloc.divider(fdloc.load_grid("case14")), count=4, sources=2)
+        ['3', '8', '1', '6']
     """
     if not 1 <= count <= len(divider.buses):
         raise InputError(f"{count} PMUs do not fit. Ask for 1 to {len(divider.buses)}.")

@@ -19,10 +19,10 @@ from pygments.lexers import TextLexer, get_lexer_for_filename
 from fdloc import files
 from fdloc.notebook.markup import folded
 from fdloc_compendium import page
-from fdloc_compendium.site import gallery, reference, sliders
+from fdloc_compendium.site import gallery, sliders
 
 GALLERY = "figures/README.md"
-REFERENCE = "docs/reference.md"  # it is made here, and is no file of the repository
+REFERENCE = "docs/reference.md"
 MANUAL = "README.md"
 DOWNLOADS = (".pdf", ".csv", ".yaml")  # copied as they are; other files become pages
 #: The only script that a page may run is that of the sliders.
@@ -72,10 +72,7 @@ class Site:
         self.notebooks = {f"notebooks/{name}.ipynb": each for name, each in notebooks.items()}
         self.roots = (out, files.ROOT)
         figures = {path.name for root in self.roots for path in root.glob("figures/*")}
-        self.generated = {
-            GALLERY: gallery.gallery(notebooks, figures),
-            REFERENCE: reference.reference(),
-        }
+        self.generated = {GALLERY: gallery.gallery(notebooks, figures)}
 
     def find(self, path: str) -> Path | None:
         """The file with this path in the repository, if it is at hand."""
@@ -152,7 +149,7 @@ class Site:
     def build(self) -> dict[str, str | bytes]:
         """Every file of the site, by its name."""
         built: dict[str, str | bytes] = {}
-        waiting = [*self.notebooks, *filter(self.has, (MANUAL, *self.generated))]
+        waiting = [*self.notebooks, *filter(self.has, (MANUAL, REFERENCE, GALLERY))]
         while waiting:
             path = waiting.pop(0)
             name = site_name(path)

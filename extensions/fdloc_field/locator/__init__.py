@@ -38,13 +38,40 @@ def locate(
 ) -> Result:
     """Find the oscillations and the natural modes in a recording, and the sources.
 
+    Our detector (notebook 14) finds what stands out, and says whether it is forced. The ``method``
+    then locates each oscillation. Read docs/locating.md#limits before you act on an answer. To try
+    several methods on one recording, use an `Analysis`.
+
     Args:
-        method: one of `METHODS`. The default is our Bayesian fit ("divider_energy") with a grid;
-            without one, "energy_flow" if there are currents, and else the paper's "proposition1".
+        recording: from `read_recording`.
+        grid: from `load_grid`. Without one, only the measured buses and lines can be named.
+        method: a name from docs/locating.md#methods. The default is our Bayesian fit
+            ("divider_energy", notebook 09) with a grid; without one, "energy_flow" if there are
+            currents, and else the paper's "proposition1".
         start_s, end_s: look only at this part, in seconds from the start.
         frequency_hz: report on this frequency alone, however weak.
         thresholds: the sizes from which an oscillation matters, by their names in `Thresholds`,
             as in ``{"p_mw": 5}``.
+
+    Returns:
+        The answer. Its ``main`` lists each `Oscillation` that matters, the most severe first, and
+        is empty on a quiet grid. Each has a ``frequency_hz``, a ``nature``, its ``sources``, and
+        whether we are ``confident`` of them. Printing the result gives it in words, and
+        `Result.to_dict` gives plain data.
+
+    Raises:
+        InputError: if the recording's buses are not the grid's, or the method lacks what it needs.
+
+    Example:
+        >>> import fdloc
+        >>> from fdloc.files import ROOT  # the folder that holds our example
+        >>> recording = fdloc.read_recording(ROOT / "data" / "example_event.csv")
+        >>> result = fdloc.locate(recording, fdloc.load_grid("case39"))
+        >>> oscillation = result.main[0]
+        >>> oscillation.nature, oscillation.sources[0].bus, oscillation.confident
+        ('forced', '39', True)
+        >>> print(oscillation.answer())
+        1.488 Hz: source at bus 39 (area 1, no PMU). Confident.
     """
     return Analysis(recording, grid, start_s, end_s, frequency_hz, thresholds=thresholds).result(
         method

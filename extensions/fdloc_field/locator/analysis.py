@@ -27,8 +27,25 @@ _thread_pools = cache(ThreadpoolController)
 
 
 class Analysis:
-    """One recording and grid, with the arguments of `locate`. ``prior`` has the constants of the
-    Bayesian fit. Asking for a result changes nothing, so methods can be tried in any order."""
+    """One recording and grid, on which the detector runs once, and then any method.
+
+    Asking for a result changes nothing, so methods can be tried in any order.
+
+    Args:
+        recording, grid, start_s, end_s, frequency_hz, thresholds: as for `locate`.
+        prior: the constants of the Bayesian fit.
+
+    Example:
+        >>> import fdloc
+        >>> from fdloc.files import ROOT
+        >>> from fdloc_field.locator import Analysis
+        >>> recording = fdloc.read_recording(ROOT / "data" / "example_event.csv")
+        >>> analysis = Analysis(recording, fdloc.load_grid("case39"))
+        >>> for method in ("proposition1", "divider_energy"):
+        ...     print(method, analysis.result(method).main[0].sources[0].bus)
+        proposition1 9
+        divider_energy 39
+    """
 
     def __init__(
         self,
@@ -64,12 +81,12 @@ class Analysis:
 
     @cached_property
     def flows(self) -> MeasuredFlows:
-        """The measured lines of each that was `found`."""
+        """The measured lines of each in ``found``."""
         base_mva = self.grid.base_mva if self.grid else None
         return measured_flows([one.main.phasors for one in self.found], base_mva)
 
     def lines(self, detection: Detection) -> pd.DataFrame:
-        """The measured lines of one that was `found`."""
+        """The measured lines of one in ``found``."""
         return self.flows.tables[self.found.index(detection)]
 
     @cached_property
@@ -97,8 +114,15 @@ class Analysis:
         return method.locate(Observation(self.inputs, detection, lines, prior))
 
     def result(self, method: str | Method | None = None, prior: Prior | None = None) -> Result:
-        """The answer of a method or of its name in `methods.METHODS`, if need be with other
-        constants."""
+        """The answer of one method.
+
+        Args:
+            method: a name, as for `locate`, or a method's record (docs/code.md#adding-a-method).
+            prior: other constants of the Bayesian fit, for this answer alone.
+
+        Returns:
+            The same as `locate`.
+        """
         chosen = method if isinstance(method, Method) else methods.choose(method, self.inputs)
         clock = self.recording.wall_clock
         is_large = self.grid is not None and len(self.grid.nodes) > THREADED_ABOVE_NODES

@@ -5,7 +5,15 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Candidate:
-    """A ranked bus. The score is a probability for our method, and else a share of the best."""
+    """A ranked bus.
+
+    Attributes:
+        bus: its label.
+        score: for our Bayesian fit, the probability that it is a source. For another method, its
+            share of the best bus's score.
+        name, area: as the network has them, or "".
+        has_pmu: whether it was measured.
+    """
 
     bus: str
     score: float
@@ -16,11 +24,16 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Source(Candidate):
-    """A named source: at ``bus``, or else behind its line ``beyond``.
+    """A named source: a `Candidate`, with what else is known of it.
 
-    ``group`` lists the buses that the data cannot tell from it. ``kind`` is None unless the
-    evidence supports one, and ``unit`` names a measured generating unit that is the source. A
-    further source is ``tentative`` if the data could well do without it.
+    Attributes:
+        bus, score, name, area, has_pmu: as for a `Candidate`.
+        kind: "governor", "exciter", "load", "converter", "hvdc" or "injection"; or None unless
+            the evidence supports one.
+        group: the buses that the data cannot tell from it.
+        beyond: the line of this bus behind which the source lies, or None if it is at the bus.
+        unit: a measured generating unit that is the source, or None.
+        tentative: True for a further source that the data could well do without.
     """
 
     kind: str | None
@@ -51,10 +64,14 @@ class Source(Candidate):
 
 @dataclass(frozen=True)
 class Flow:
-    """The swing on one measured line or unit, from peak to peak.
+    """The oscillation on one measured line or unit.
 
-    ``energy`` is positive when it leaves ``bus``, and the largest is 1 in size. The swings are None
-    where the file gives no way to tell MW.
+    Attributes:
+        bus: where it was measured.
+        line: its name in the file.
+        to_bus: its far end, if that is known.
+        energy: positive when it leaves ``bus``. The largest of all lines is 1 in size.
+        p_mw, q_mvar: the swings from peak to peak, or None where the file gives no way to tell MW.
     """
 
     bus: str
@@ -67,7 +84,13 @@ class Flow:
 
 @dataclass(frozen=True)
 class ShapeEntry:
-    """One bus of a mode shape: its phasor of the ``quantity``, over the largest bus's."""
+    """One bus of a mode shape.
+
+    Attributes:
+        bus: its label.
+        quantity: "frequency" or "voltage".
+        magnitude, phase_deg: its phasor of that quantity, over the largest bus's.
+    """
 
     bus: str
     quantity: str
@@ -77,7 +100,15 @@ class ShapeEntry:
 
 @dataclass(frozen=True)
 class Mode:
-    """A ring-down or an ambient mode. Its fields are described in docs/locating.md."""
+    """A natural mode. docs/locating.md#the-result-format-1 describes every field.
+
+    Attributes:
+        frequency_hz: its frequency.
+        damping_percent: its damping ratio.
+        kind: "ring-down", or "ambient" for a mode that noise drives.
+        mode_shape: how the buses swing against each other.
+        minor: False if it is large and poorly damped enough to matter.
+    """
 
     frequency_hz: float
     damping_percent: float

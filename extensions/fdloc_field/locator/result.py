@@ -16,7 +16,21 @@ QUIET = "Nothing that matters was found."
 
 @dataclass(frozen=True)
 class Oscillation(Finding):
-    """One oscillation."""
+    """One oscillation. docs/locating.md#the-result-format-1 describes every field.
+
+    Attributes:
+        frequency_hz: that of its fundamental.
+        nature: "forced", which includes a limit cycle; "natural"; or "unclear".
+        sources: the buses that are named, in the order of their effects.
+        ranking: up to 50 buses, by falling score.
+        confident: True if a source is named, and there are no ``doubts``.
+        doubts: what speaks against the answer, in sentences.
+        start_s, end_s: when it lasted, in seconds from the start of the recording.
+        amplitude_hz, largest_bus: the largest amplitude of a bus frequency, and where it is.
+        flows: its energy and size on each measured line.
+        minor: True if it is too small to matter, or is a side effect of another.
+        action: what to do next, in words.
+    """
 
     def answer(self) -> str:
         """The answer in one line."""
@@ -37,9 +51,17 @@ class Oscillation(Finding):
 
 @dataclass(frozen=True)
 class Result:
-    """A recording's oscillations and modes, strongest first, and all that was repaired or assumed.
+    """What `locate` returns. Printing it gives the answer in words.
 
-    ``starter_map`` is a channel map to complete, as CSV, if any channels are ``unmatched``.
+    Attributes:
+        oscillations: those that matter, the most severe first, and then the minor ones.
+        method, recording, network: the names of what was used.
+        repairs: all that reading the recording repaired or left out, in sentences.
+        assumptions: all that the model assumed, in sentences.
+        unmatched: the channels that could not be used.
+        starter_map: if there are any, a channel map to complete, as CSV text.
+        modes: the ring-downs and the ambient modes.
+        thresholds: the `Thresholds` that were used, by name.
     """
 
     oscillations: list[Oscillation]
@@ -63,7 +85,7 @@ class Result:
         return [one for one in self.oscillations if not (one.minor or one.glitch)]
 
     def set_apart(self) -> str:
-        """A sentence on the oscillations that are not `main`, or "" if there are none."""
+        """A sentence on the oscillations that are not in ``main``, or "" if there are none."""
         rest = [oscillation.in_brief() for oscillation in self.oscillations[len(self.main) :]]
         return f"Also seen, but minor: {listing(rest, 6)}." if rest else ""
 

@@ -16,7 +16,7 @@ from fdloc_field.locator.result import Oscillation
 @dataclass(frozen=True)
 class Thresholds(Constants):
     """An oscillation matters if it reaches any of the four sizes, each from peak to peak.
-    docs/locating.md gives the sources of the defaults."""
+    docs/locating.md#what-matters gives the sources of the defaults."""
 
     p_mw: float = constant(
         10.0, "MW", "Active power on a line.", "ERCOT has proposed it as a limit for a large load."

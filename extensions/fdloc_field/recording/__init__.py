@@ -34,11 +34,32 @@ def read_recording(
 ) -> Recording:
     """Read a PMU or simulator export, whose format is recognised from its content.
 
+    docs/recordings.md describes the formats, the repairs and the channel map.
+
     Args:
         path: a file, a contest case folder, or a DataFrame laid out as the plain CSV.
-        channels: the path of a channel map.
+        channels: the path of a channel map, which says what the columns are.
         nominal_hz: 50 or 60. Needed only for frequencies in pu, in a file that does not state it.
         rate_hz: frames a second, for data without times.
+
+    Returns:
+        The signals on an even time grid. Its ``frequency`` has the deviations from nominal in Hz,
+        seconds x bus, and its ``repairs`` list all that was repaired, left out or assumed.
+
+    Raises:
+        InputError: if the file cannot be read, or has no usable frequency or voltage angle.
+
+    Example:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import fdloc
+        >>> time_s = np.arange(300) / 30
+        >>> table = pd.DataFrame({"time": time_s, "North.f": 60 + 0.02 * np.cos(5 * time_s)})
+        >>> recording = fdloc.read_recording(table)
+        >>> recording.nominal_hz
+        60.0
+        >>> print(recording.frequency["North"].iloc[0].round(3))
+        0.02
     """
     if nominal_hz not in (None, 50, 60):
         raise InputError(f"The nominal frequency is {nominal_hz}. Make it 50 or 60.")

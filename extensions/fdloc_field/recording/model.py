@@ -42,7 +42,13 @@ class Routine(str):
 
 @dataclass(frozen=True)
 class Values:
-    """A column in brief: a ``sample`` of all of it, and an ``excerpt`` of consecutive frames."""
+    """A column in brief, from which the reader judges what it is.
+
+    Attributes:
+        sample: some values from all of it.
+        excerpt: some consecutive frames.
+        rate_hz: frames a second.
+    """
 
     sample: np.ndarray
     excerpt: np.ndarray
@@ -57,8 +63,13 @@ class Channel:
     """One column of an export, as it was understood.
 
     Attributes:
-        quantity: a key of `QUANTITIES`, or "" for a column that is not used. Until the evidence is
-            weighed, "?" can stand for the v or i of a phasor.
+        name: the column's heading.
+        bus: the bus that it was measured at.
+        quantity: its name in a channel map, such as "f" or "va", or "" for a column that is not
+            used. Until the evidence is weighed, "?" can stand for the v or i of a phasor.
+        unit: as the file states it, or as the values show it.
+        to_bus, circuit: the far end and the circuit of a measured line, if they are known.
+        delay_ms: by how much it lags, if a channel map says so.
         device: the name without the words of its quantity: a line, a unit or a PMU.
         guessed: the name is a bare label, so only the values can show that it is a frequency.
         station: the bus as the file has it, whatever a channel map makes of it.
@@ -148,18 +159,21 @@ class Recording:
 
     Attributes:
         frequency: deviation from nominal in Hz; from the angle where it was not measured.
+        rate_hz: frames a second.
+        nominal_hz: 50 or 60, or None if neither the file nor the caller gives it.
         angle: unwrapped voltage angle in radians, for the buses that have one.
         magnitude: voltage magnitude, in the file's unit, for the buses that have one.
         current: complex branch currents; columns are (bus, far bus, circuit, "pu" or "A").
         known_delays: the buses whose delay was given, and has been removed.
+        name: that of the file.
         repairs: all that was repaired, excluded or assumed.
         unmatched: the channels that could not be used.
-        channels: every channel of the file, as it was understood; see `understood`.
+        channels: every channel of the file, as it was understood; see `Recording.understood`.
         lines: more about each column of ``current`` and ``power``.
         kv_per_unit: by bus, the kV in one unit of ``magnitude``; absent where that is in pu.
         power: P + jQ of the three phases, at buses without a current. Columns are as for
             ``current``, with the unit "MW" or "pu".
-        routine_repairs: those of the ``repairs`` that are `Routine`.
+        routine_repairs: those of the ``repairs`` that involve no judgement.
         wall_clock: the clock time of the first frame, if the file gives it.
     """
 

@@ -14,10 +14,12 @@ _UNIX_YEARS = range(2000, 2060)  # a number that gives another year counts from 
 
 @dataclass(frozen=True)
 class WallClock:
-    """The ``moment`` at which a count of seconds is zero, as the file's own clock shows it.
+    """The clock time of a recording, as the file's own clock shows it.
 
-    Without ``has_date`` only its time of day is known: the file gives no date, or one such as
-    04/05/2024 that can be read in two ways.
+    Attributes:
+        moment: the time at which the count of seconds is zero.
+        has_date: False if only the time of day is known: the file gives no date, or one such as
+            04/05/2024 that can be read in two ways.
     """
 
     moment: datetime

@@ -13,7 +13,8 @@ from fdloc_field.constants import Constants, constant
 
 @dataclass(frozen=True)
 class Prior(Constants):
-    """The constants of the fit. ``Prior(temperature=1.0)`` changes one of them."""
+    """The constants of the Bayesian fit, which notebook 09 derives and lists with their reasons.
+    ``Prior(temperature=1.0)`` changes one of them."""
 
     # Typical dynamics, for what the machine data do not give (equations 4 to 6).
     field_time_constant_s: float = constant(
