@@ -56,9 +56,7 @@ def test_the_papers_functions_load_nothing_of_our_additions():
     )
     assert "fdloc.paper.tls" in loaded
     assert not [
-        name
-        for name in loaded
-        if name.startswith(("fdloc_field", "fdloc_bank", "fdloc.locator", "fdloc.recording"))
+        name for name in loaded if name.startswith(("fdloc_", "fdloc.locator", "fdloc.recording"))
     ]
 
 

@@ -4,17 +4,25 @@ import ast
 import copy
 import io
 import pickle
+import re
+import shlex
 import subprocess
+import sys
+import tomllib
 from dataclasses import replace
 from functools import cache
 from importlib import import_module
+from pkgutil import resolve_name
 from types import ModuleType
 
 import nbformat
 import pytest
 
 import fdloc
+from fdloc.cli import main
 from fdloc.files import ROOT
+from fdloc_legacy.names import FORMER_NAMES
+from fdloc_legacy.paths import FORMER_PATHS
 
 pytestmark = pytest.mark.usefixtures("grid_cache")
 ROBUSTNESS = {
@@ -45,21 +53,32 @@ SECOND = FIRST | {
     "13_field_events": {},
     "14_detection": {},
 }
+THIRD = SECOND | {
+    "07_robustness": ROBUSTNESS | {"scales": [0.1, 1.0], "duration_s": 10.0},
+    "15_few_pmus": {"networks": ["case14"], "pmu_counts": [[3, 6]], "trials": 2},
+    "16_divider_against_andes": {},
+    "17_sliders": {"noises": [0.02], "parameter_errors": [0.1], "trials": 2},
+}
 #: By release: the notebooks that are run, and their parameters.
-RELEASES = {"6212f3c": FIRST, "e9b48d2": SECOND}
+RELEASES = {"6212f3c": FIRST, "e9b48d2": SECOND, "ebffc0a": THIRD}
 #: These would take minutes, so they run as they do without ANDES, on the committed tables.
-ON_COMMITTED_TABLES = ("10_accuracy", "14_detection")
+ON_COMMITTED_TABLES = ("10_accuracy", "14_detection", "16_divider_against_andes")
 TIMED = "08_benchmark"  # only its names are checked
 
 
 @cache
-def code_cells(release, name):
-    command = ["git", "-C", str(ROOT), "show", f"{release}:notebooks/{name}.ipynb"]
+def released_text(release, path):
+    command = ["git", "-C", str(ROOT), "show", f"{release}:{path}"]
     try:
-        text = subprocess.run(command, capture_output=True, check=True).stdout.decode()
+        return subprocess.run(command, capture_output=True, check=True).stdout.decode()
     except (OSError, subprocess.CalledProcessError):
         pytest.skip(f"the git history with release {release} is not at hand")
-    return [cell for cell in nbformat.reads(text, 4).cells if cell.cell_type == "code"]
+
+
+@cache
+def code_cells(release, name):
+    notebook = nbformat.reads(released_text(release, f"notebooks/{name}.ipynb"), 4)
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
 def quick_render(figure, file_format):
@@ -142,3 +161,67 @@ def test_what_has_left_the_thin_package_keeps_its_path():
     assert (pooled, by_pooled_tls) == (today.pooled, today.by_pooled_tls)
     assert by_pooled_least_squares is fdloc.pooling.by_pooled_least_squares
     assert run_all is import_module("fdloc_compendium.cluster").run_on_cluster
+
+
+def test_every_row_of_the_tables_leads_somewhere():
+    for former, later in FORMER_PATHS.items():
+        assert set(dir(import_module(later))) <= set(dir(import_module(former)))
+    for former, names in FORMER_NAMES.items():
+        for name, today in names.items():
+            assert getattr(import_module(former), name) is resolve_name(today)
+    with pytest.raises(AttributeError, match="never_released"):
+        resolve_name("fdloc.paper.experiment:never_released")
+
+
+def test_a_module_that_has_only_moved_is_the_same_module():
+    """So a program that sets one of its constants still has an effect."""
+    from fdloc.compendium import reproduce
+
+    from fdloc_bank import judge
+
+    assert reproduce is import_module("fdloc_compendium.reproduce")
+    assert judge is import_module("fdloc_bank.scoring.judge")
+
+
+def test_a_released_package_and_command_work_in_a_fresh_python():
+    """Nothing of ours is imported before them. `runpy` is what ``python -m`` calls."""
+    code = "from fdloc_site import site_files, sliders; import runpy; "
+    code += "runpy.run_module('fdloc_bank.mains', run_name='__main__')"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout.startswith("0 headlines"), done.stderr
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/several-sources.md", "docs/code.md"])
+def test_the_examples_of_the_last_releases_manual_run(page, monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    blocks = re.findall(r"```python\n(.*?)```", released_text("ebffc0a", page), re.DOTALL)
+    exec("\n".join(block for block in blocks if "import " in block), {})
+    assert re.search(r"^39$|bus 39|'30', '34'", capsys.readouterr().out, re.MULTILINE)
+
+
+def test_the_first_example_is_minor_and_the_upgrade_notes_give_its_answer(write, capsys):
+    path = write("old_example.csv", released_text("6212f3c", "data/example_event.csv"))
+    notes = (ROOT / "docs" / "upgrading.md").read_text("utf-8")
+    options, shown = re.search(r"\$ fdloc locate old_example.csv (.*)\n(.*)\n", notes).groups()
+    assert main(["locate", str(path), "--network", "case39"]) == 0
+    assert capsys.readouterr().out.startswith("Nothing that matters was found.")
+    assert main(["locate", str(path), *shlex.split(options)]) == 0
+    assert capsys.readouterr().out.startswith(shown)
+
+
+def test_the_first_release_can_be_run_beside_this_one(case):
+    from fdloc.bank import release
+
+    released_text(release.COMMIT, "README.md")
+    recording = fdloc.read_recording(ROOT / "data" / "example_event.csv")
+    ((frequencies_hz, seconds),) = release.locate_all([(recording, case("case39"))])
+    assert frequencies_hz[0] == pytest.approx(1.488, abs=0.005) and seconds > 0
+
+
+def test_this_release_has_a_version_of_its_own(capsys):
+    projects = [tomllib.loads(released_text(each, "pyproject.toml")) for each in RELEASES]
+    own = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert own not in {project["project"]["version"] for project in projects}
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"fdloc {own}\n"

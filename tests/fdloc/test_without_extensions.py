@@ -1,18 +1,22 @@
-"""The paper's part works with both extensions unimportable, in the command and in its kernels."""
+"""The paper's part works without the extensions, and running its notebooks needs only one."""
 
 import os
+import pickle
 import re
 import subprocess
 import sys
 
 import nbformat
+import pandapower
+import pandapower.networks
 import pandas as pd
 import pytest
 
+import fdloc
 from fdloc_compendium.execute import NOTEBOOKS, read_notebook
 
 pytestmark = pytest.mark.usefixtures("grid_cache")
-BLOCK = "import sys; sys.modules.update(fdloc_field=None, fdloc_bank=None)"
+BLOCK = "import sys; sys.modules.update(fdloc_field=None, fdloc_bank=None, fdloc_legacy=None)"
 
 
 @pytest.fixture
@@ -38,6 +42,26 @@ def test_locate_says_what_is_missing(python):
     done = python("-m", "fdloc", "locate", "event.csv")
     assert done.returncode == 2 and len(done.stderr.splitlines()) == 1
     assert b"fdloc_field" in done.stderr and b"Install fdloc again" in done.stderr
+
+
+def test_a_grid_is_the_same_without_any_extension(python, tmp_path):
+    """Its power flow cannot converge, so its voltages are completed. Its machines are in xlsx."""
+    net = pandapower.networks.case9()
+    net.load["p_mw"] *= 50
+    machines = pd.DataFrame({"bus": [1, 2, 3], "mva": 100, "xd_transient": 0.2})
+    machines.to_excel(tmp_path / "machines.xlsx", index=False)
+    (tmp_path / "net").write_bytes(pickle.dumps(net))
+    done = python(
+        "-c",
+        "import pickle, sys; sys.modules['fdloc_compendium'] = None; import fdloc, fdloc.notebook;"
+        "grid = fdloc.load_grid(pickle.load(open('net', 'rb')), 'machines.xlsx');"
+        "assert not {'papermill', 'nbformat', 'nbconvert'} & set(sys.modules);"
+        "pickle.dump(grid, sys.stdout.buffer)",
+    )
+    assert done.returncode == 0, done.stderr
+    alone, usual = pickle.loads(done.stdout), fdloc.load_grid(net, tmp_path / "machines.xlsx")
+    assert alone.nodes.equals(usual.nodes) and alone.machines.equals(usual.machines)
+    assert alone.notes == usual.notes and any("DC power flow" in note for note in alone.notes)
 
 
 def test_a_sweep_of_figure_4(python, write, tmp_path):
@@ -69,6 +93,6 @@ def test_reproduce(python, tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert done.stdout.count(b": done") == 8 and b"\r" not in done.stderr
-    assert b"only the notebooks' pages" in done.stdout
+    assert "fdloc.locate(" in (tmp_path / "out/html/reference.html").read_text("utf-8")
     for name in ("figures/figure1b.pdf", "figures/figure5b.pdf", "html/index.html"):
         assert (tmp_path / "out" / name).stat().st_size
