@@ -70,3 +70,25 @@ def test_the_weighted_bound_holds_for_one_source_and_for_several(case, name):
         swing = abs(model.matrix[:, sources] @ rng.normal(size=count)) / weights
         at_sources = swing[[list(model.buses).index(model.machines[s]) for s in sources]]
         assert at_sources.max() == pytest.approx(swing.max())
+
+
+def test_both_errors_of_equation_2_by_hand():
+    """The line's 1/x goes from 10 to 8, and the machines' from 5 and 2 to 6 and 1."""
+    model = claims.two_bus(0.1, far_x_pu=0.5).perturbed(np.array([2.0]), np.array([1.0, -1.0]))
+    assert_allclose(model.b_bb.toarray(), [[-14, 8], [8, -9]])
+    assert_allclose(model.matrix, np.array([[54, 8], [48, 14]]) / 62)
+
+
+def test_the_weighted_bound_is_not_offered_across_a_series_capacitor():
+    """The weights are 1, and so positive; yet the source's bus is the smaller one."""
+    model = claims.two_bus(-0.1, far_x_pu=0.05)
+    assert_allclose(model.matrix, [[-1 / 3, 4 / 3], [1 / 3, 2 / 3]])
+    assert not fdloc.check_proposition1(model).loc["2", "holds"]
+    assert weighted_bound(model) is None
+
+
+def test_the_weighted_bound_needs_positive_weights():
+    """Behind a line of 10 pu, a shunt of b gives bus 2 the weight 10 / (10 - b) of bus 1's."""
+    weights = weighted_bound(claims.two_bus(0.1, shunt_b_pu=1))
+    assert weights["2"] / weights["1"] == pytest.approx(10 / 9)
+    assert weighted_bound(claims.two_bus(0.1, shunt_b_pu=20)) is None

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.stats import binomtest
+from scipy.stats import binom, binomtest
 
 import fdloc
 from fdloc.paper import claims, waveforms
@@ -34,6 +34,16 @@ def test_the_error_model_is_equation_2(kind, sd):
     assert drawn.std() == pytest.approx(sd, rel=0.15)
 
 
+@pytest.mark.parametrize("machine_error", [False, True])
+def test_the_machines_err_only_if_that_is_asked_for(machine_error):
+    """A line of almost no reactance leaves only the machines: bus 1 = b1 / (b1 + b2). With b1 and
+    b2 of 5 and an error of 0.1 each, that varies by 0.1 sqrt(2) / 20."""
+    experiment = Experiment(claims.two_bus(1e-6, far_x_pu=0.2), [1], ["1"], 1, 2)
+    errors = Errors(0, 0.1, machine_error=machine_error)
+    drawn = [experiment.measure(errors, seed).iloc[0, 0] for seed in range(100)]
+    assert np.std(drawn) == pytest.approx(machine_error * 0.1 * 2**0.5 / 20, rel=0.25, abs=1e-9)
+
+
 def test_noise_has_the_stated_variance(case):
     experiment = Experiment(fdloc.divider(case("case14")), [1], ["0"])
     assert experiment.measure(LITERAL, 0).to_numpy().var() == pytest.approx(0.02, rel=0.03)
@@ -57,6 +67,9 @@ def test_a_weak_source_is_named_when_it_is_plainly_recovered(case):
 def test_rates_have_exact_intervals(hits):
     found, expected = rate(pd.Series(np.arange(20) < hits)), binomtest(hits, 20).proportion_ci()
     assert (found["low"], found["high"]) == pytest.approx(tuple(expected))
+    # By its definition, each end leaves a chance of 2.5% for a count as extreme as this one.
+    assert found["low"] == 0 or binom.sf(hits - 1, 20, found["low"]) == pytest.approx(0.025)
+    assert found["high"] == 1 or binom.cdf(hits, 20, found["high"]) == pytest.approx(0.025)
 
 
 @pytest.mark.parametrize(("name", "sources"), [("case14", [1, 8]), ("case39", [30, 34])])

@@ -93,3 +93,16 @@ def test_the_whole_band_at_any_frame_rate(rate_hz, frequency_hz):
     ).oscillations
     assert found.frequency_hz == pytest.approx(frequency_hz, rel=0.01)
     assert ("alias" in " ".join(found.sentences())) == (frequency_hz > 0.1 * rate_hz)
+
+
+def test_a_source_that_ambient_noise_hides_in_every_channel_is_found_by_its_shape():
+    """All six PMUs share one noise. The source's power in a bin is about twice that noise's,
+    which no channel can show, and 900 times that of a PMU's own noise."""
+    found = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        frequency = rng.normal(0, 0.02, (len(T), 1)) + rng.normal(0, 0.001, (len(T), 6))
+        frequency[:, 0] += 0.001 * np.sin(2 * np.pi * 1.1 * T)
+        result = fdloc.locate(Recording(pd.DataFrame(frequency, T, list("abcdef")), 30.0))
+        found.append(any(abs(one.frequency_hz - 1.1) < 0.01 for one in result.oscillations))
+    assert np.mean(found) >= 0.75

@@ -1,4 +1,4 @@
-"""Equations 7 to 13 of notebook 09 with dense matrices, against the package's fast version.
+"""Equations 7 to 13 and 16 of notebook 09 with dense matrices, against the package's fast version.
 
 The error terms are the package's here; test_errors.py checks those.
 """
@@ -8,13 +8,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import ndtr
+from scipy.special import ndtr, softmax
 
 import fdloc
 from fdloc.files import ROOT
 from fdloc_field.locator import Analysis
-from fdloc_field.locator.bayes import covariance, fit, model, posterior, problem
+from fdloc_field.locator.bayes import conclusion, covariance, fit, model, posterior, problem
 from fdloc_field.locator.bayes.prior import Prior
+from fdloc_field.locator.bayes.swaps import Fit
 
 PRIOR = Prior()
 
@@ -160,3 +161,20 @@ def test_the_odds_of_a_further_load(first_pass):
     )  # so high that no probability is lost to rounding
     assert is_large.any() and not is_large.all()
     assert_allclose(further[loads] / (1 - further.sum()), is_large * np.exp(gain / 50), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("misfit", "has_machine_data", "temperature"),
+    [(0.5, True, 2), (9, True, 6), (0.5, False, 3), (9, False, 6)],
+)
+def test_the_probabilities_are_tempered_as_in_equation_16(
+    first_pass, monkeypatch, misfit, has_machine_data, temperature
+):
+    """The first pass gets all the weight here, so that its posterior alone counts."""
+    task, done = first_pass
+    monkeypatch.setattr(fit.Pass, "misfit", lambda self: misfit)
+    monkeypatch.setattr(conclusion, "_lacks_machine_data", lambda *_: not has_machine_data)
+    one_pass = Fit(task, [replace(done, members=done.members[:1])])
+    found = conclusion.probabilities(one_pass, done.members[0], replace(PRIOR, early_share=1.0))
+    log_posterior = done.search.scores(()).posterior[: len(found)]
+    assert_allclose(found, softmax(log_posterior / temperature))
