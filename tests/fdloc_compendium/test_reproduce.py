@@ -57,11 +57,20 @@ def test_a_failing_notebook_is_named_and_its_figures_survive(tmp_path, monkeypat
         ("x,y\n1.001,a\n", "x in row 1"),
         ("x,y\n1,b\n", "y in row 1"),
         ("x\n1\n", "other rows"),
+        ("x,y\n1,a\n1,a\n", "other rows"),
     ],
 )
 def test_drift(write, new, problem):
     found = reproduce.drift("t.csv", new.encode(), write("t.csv", "x,y\n1,a\n").parent)
     assert problem in found and bool(found) == bool(problem)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e6])
+@pytest.mark.parametrize(("change", "drifts"), [(0.5e-4, False), (2e-4, True)])
+def test_a_zero_may_drift_by_the_tolerance_of_its_columns_median(write, unit, change, drifts):
+    root = write("t.csv", f"x\n0\n{unit}\n{5 * unit}\n").parent
+    new = f"x\n{change * unit}\n{unit}\n{5 * unit}\n"
+    assert bool(reproduce.drift("t.csv", new.encode(), root)) == drifts
 
 
 def test_pages_draw_formulas_link_notebooks_and_keep_text_as_text():

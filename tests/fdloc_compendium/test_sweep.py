@@ -94,6 +94,13 @@ def test_a_failing_point_is_recorded_and_only_changes_are_rerun(sweep, tmp_path,
     assert main(sweep([2])) == 0 and pd.read_csv("sweeps/s/results.csv").value[0] == 12
 
 
+def test_a_point_whose_study_was_skipped_is_not_ok(sweep):
+    skip = "display({'text/plain': ''}, raw=True, metadata={'fdloc_skipped': 'It needs data.'})"
+    assert main(sweep([1], body=skip)) == 1
+    (point,) = pd.read_csv("sweeps/s/results.csv").itertuples()
+    assert (point.status, point.error) == ("failed", "It needs data.")
+
+
 def test_points_are_renamed_when_the_notebook_or_the_code_changes(sweep, tmp_path, monkeypatch):
     sweep([1])
     names = [*read_sweep("s.yaml").points, *read_sweep("s.yaml").points]

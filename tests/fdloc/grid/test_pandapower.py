@@ -163,3 +163,18 @@ def test_the_cache_changes_nothing(case, tmp_path, monkeypatch):
     assert (tmp_path / "case14.json").exists()
     assert np.array_equal(fdloc.divider(cached).matrix, fdloc.divider(case("case14")).matrix)
     assert cached.nodes.equals(case("case14").nodes)
+
+
+@pytest.mark.parametrize("written", [7, 7.0, "07", "Bus 7", "BUS_07", "bus-7", "Bus ALDER (7)"])
+def test_a_bus_is_found_as_simulators_write_it(case, written):
+    assert case("case9").find(written) == "7"
+    assert case("case9").find(str(written).replace("7", "70", 1)) is None
+
+
+def test_each_end_of_an_impedance_keeps_its_own_shunt(machines):
+    net = small_net()
+    net.line["in_service"] = False
+    shunts = {"gf_pu": 0.01, "bf_pu": 0.02, "gt_pu": 0.03, "bt_pu": 0.05}
+    pp.create_impedance(net, 7, 3, rft_pu=0, xft_pu=0.1, sn_mva=100, **shunts)
+    expected = [[0.01 + 0.02j - 10j, 10j], [10j, 0.03 + 0.05j - 10j]]
+    assert_allclose(fdloc.load_grid(net, machines).admittance().toarray(), expected)

@@ -82,3 +82,9 @@ def test_many_blocks_of_a_real_divider(case):
 def test_transposed_samples_get_a_message():
     with pytest.raises(fdloc.InputError, match="transpose"):
         fdloc.tls(np.ones((4, 2)), np.ones((7, 4)))
+
+
+@pytest.mark.parametrize(("matrix_unit", "sample_unit"), [(1j, 1), (1, 1j)])
+def test_phasors_are_refused_and_do_not_lose_their_imaginary_part(matrix_unit, sample_unit):
+    with pytest.raises(fdloc.InputError, match="real arrays"):
+        fdloc.tls(matrix_unit * np.ones((4, 2)), sample_unit * np.ones((4, 7)))

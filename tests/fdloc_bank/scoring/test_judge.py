@@ -113,3 +113,20 @@ def test_uncredited_energy_flow_with_the_harmonic_and_without(system):
         found = {each.bus: each.score for each in analysis.result(method).oscillations[0].ranking}
         assert found == pytest.approx((scores / abs(scores).max()).to_dict(), abs=1e-6)
         assert judge.nameable(method, analysis) == set(found)
+
+
+@pytest.mark.parametrize(
+    ("changes", "counts"),
+    [
+        ({"minor": False, "nature": "unclear"}, True),
+        ({"minor": False, "glitch": True}, False),
+        ({"minor": True, "nature": "forced", "severity": 0.6}, True),
+        ({"minor": True, "nature": "forced", "severity": 0.4}, False),
+        ({"minor": True, "nature": "unclear", "severity": 0.6}, False),
+    ],
+)
+def test_a_minor_oscillation_counts_if_it_is_forced_and_has_a_twentieth(answer, changes, counts):
+    result = answer("a", {"a": 1})
+    first = replace(result.oscillations[0], severity=10.0)
+    both = replace(result, oscillations=[first, replace(first, **changes)])
+    assert len(judge.judged(both)) == 1 + counts

@@ -122,3 +122,10 @@ def test_a_transient_matters_only_if_nothing_more_lasting_does(seed, is_alone):
     assert [round(one.frequency_hz, 1) for one in result.main] == [2.0 if is_alone else 0.7]
     assert result.main[0].nature == "unclear"
     assert 2.0 in [round(one.frequency_hz, 1) for one in result.oscillations]
+
+
+def test_only_a_ring_down_that_matters_gets_a_sentence():
+    assert "a ring-down with only" in str(locate("ringdown_2_percent"))
+    well_damped = str(locate("ringdown_2_percent", thresholds={"damping_percent": 1}))
+    assert well_damped.startswith("Nothing that matters") and "with only" not in well_damped
+    assert "(ring-down, " in well_damped

@@ -46,6 +46,8 @@ def test_a_statement_is_evaluated_as_in_matlab(load, code, reactances):
         "mpc.branch(:, 4) = max(mpc.branch(:, 4), 1);",
         "mpc.branch(1:2, 3:4) = mpc.branch(1:2, 3:4) * mpc.branch(1:2, 3:4);",
         "k = 1; k = numel(unique(mpc.bus)); mpc.branch(k, 4) = 9;",
+        "mpc.branch(1.5, 4) = 9;",
+        "mpc.branch(0, 4) = 9;",
         "if mpc.baseMVA > 500, mpc.branch(1, 4) = 9; end",
         "for k = 1:3\n if k > 1\n mpc.branch(k, 4) = 9;\n end\n mpc.branch(k, 4) = 8;\nend",
     ],

@@ -125,3 +125,21 @@ def test_the_command_asks_once_and_writes_the_map_for_the_answer(write, monkeypa
     assert main(["locate", path.name]) == 2 and starter.read_text() == answer
     assert main(["locate", path.name, "--channels", starter.name]) == 0
     assert "0.700 Hz" in capsys.readouterr().out
+
+
+def test_a_negative_sequence_is_left_out_unless_the_map_states_its_quantity(write):
+    columns = table({"Oak.f": 60 + HZ, "Oak Negative Sequence Voltage Magnitude": KV})
+    assert fdloc.read_recording(columns).magnitude.empty
+    rows = "channel,bus,quantity\nOak.f,Oak,f\nOak Negative Sequence Voltage Magnitude,Oak,vm\n"
+    assert_allclose(fdloc.read_recording(columns, write("map.csv", rows)).magnitude["Oak"], KV)
+
+
+@pytest.mark.parametrize(("apart_deg", "kv_factor"), [(120, 0.9), (65, 1), (30, 1)])
+def test_only_phasors_a_third_of_a_turn_apart_form_a_positive_sequence(apart_deg, kv_factor):
+    """The phases have 1, 0.9 and 0.8 of the voltage. Their positive sequence has the mean of
+    those, and where they form none, phase A is used."""
+    columns = {"Oak Frequency": 60 + HZ}
+    for at, phase in enumerate("ABC"):
+        columns[f"Oak Phase {phase} Voltage Magnitude"] = KV * (1 - at / 10)
+        columns[f"Oak Phase {phase} Voltage Angle"] = np.degrees(RADIANS) - at * apart_deg
+    assert_allclose(fdloc.read_recording(table(columns)).magnitude["Oak"], kv_factor * KV)

@@ -1,0 +1,36 @@
+"""The waveforms of faulty devices, and what the PMUs make of a simulation."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.signal import hilbert
+
+from fdloc_bank.simulation import forcing, pmus
+
+T = np.arange(3600) / 30
+
+
+@pytest.mark.parametrize(
+    ("kind", "least", "most"),
+    [("sine", 0, 0.001), ("drifting", 0, 0.03), ("limit cycle", 0.002, 0.04)],
+)
+def test_a_waveform_wanders_around_its_frequency_by_a_few_percent_at_most(kind, least, most):
+    for seed in range(10):
+        wave = forcing.waveform(kind, 1.0, T, np.random.default_rng(seed))
+        cycles = np.unwrap(np.angle(hilbert(wave))) / (2 * np.pi)
+        frequency_hz = np.diff(cycles[300:-300:60]) / 2
+        assert frequency_hz.mean() == pytest.approx(1, abs=0.03)
+        assert least <= frequency_hz.std() <= most and 0.8 <= abs(wave).max() <= 1.25
+
+
+def test_the_recorded_currents_add_up_to_each_buss_injection(case):
+    """case9 has no shunts at its buses, so the sum is the bus's row of Y V."""
+    grid, rng = case("case9"), np.random.default_rng(0)
+    outputs = rng.normal(0, 0.01, (5, 18))
+    everywhere = pmus.Placement(np.arange(9), np.zeros(9))
+    recording = pmus.record(grid, outputs, everywhere, "currents", 0.0, rng)
+    assert_allclose(recording.angle, grid.nodes["va_rad"].to_numpy() + outputs[:, :9])
+    assert_allclose(recording.magnitude, grid.nodes["vm_pu"].to_numpy() + outputs[:, 9:])
+    voltage = (recording.magnitude * np.exp(1j * recording.angle)).to_numpy()
+    injected = [recording.current[bus].to_numpy().sum(axis=1) for bus in grid.buses]
+    assert_allclose(injected, grid.admittance() @ voltage.T, atol=1e-12)

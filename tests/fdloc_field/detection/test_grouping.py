@@ -1,0 +1,29 @@
+"""Equation 8: which peaks an oscillation's envelope explains."""
+
+import numpy as np
+import pytest
+
+from fdloc_field.detection.envelope import Envelope
+from fdloc_field.detection.grouping import Component, unexplained
+from fdloc_field.detection.spectrogram import Peak
+
+FRAMES = 6000
+N = np.arange(FRAMES)
+
+
+def peak(cycles, amplitude):
+    return Peak(0, 0, FRAMES, cycles, FRAMES, amplitude, 100.0, 50.0, False)
+
+
+@pytest.mark.parametrize(
+    ("cycles", "amplitude", "is_explained"),
+    [(520, 0.25, True), (480, 0.25, True), (560, 0.5, False), (800, 0.01, False)],
+    ids=["upper sideband", "lower sideband", "too large for one", "faint, beyond the band"],
+)
+def test_a_modulated_oscillation_explains_its_sidebands_alone(cycles, amplitude, is_explained):
+    """500 cycles, with 20 cycles of a modulation by a half: sidebands of a quarter at 500 +- 20.
+    Smoothing over 100 frames leaves the envelope nothing to say beyond 500 +- 120."""
+    size, phase = 1 + 0.5 * np.sin(2 * np.pi * 20 * N / FRAMES), 2 * np.pi * 500 * N / FRAMES
+    x = (size * np.cos(phase)).astype(np.float32)[None]
+    found = Component(peak(500, 1.0), Envelope(x[0], size, phase, 100), [(0, FRAMES)], False, 0.0)
+    assert (unexplained(x, [peak(cycles, amplitude)], found) == []) == is_explained
