@@ -54,11 +54,12 @@ def find_sources(divider: Divider, frequency: pd.DataFrame) -> Sources:
 
         (B_BB + E) bus(t) = -(B_BG + F) rotor(t),    measured(t) = bus(t) + noise(t).
 
-    E and F come from unknown errors in the branches' and the machines' susceptances, which last
-    the whole record. The estimator needs neither their size, nor the noise's, nor the number of
-    sources. It pools the record into a few patterns, and seeks the set of sources under which
-    those are most probable. Notebook 07 derives it, and docs/several-sources.md#limits has its
-    limits. In a real grid the other rotors oscillate too, so give a recording to `locate`.
+    B_BB and B_BG are the matrices of the `divider`. E and F come from unknown errors in the
+    branches' and the machines' susceptances, which last the whole record. The estimator needs
+    neither their size, nor the noise's, nor the number of sources. It pools the record into a few
+    patterns, and seeks the set of sources under which those are most probable. Notebook 07 derives
+    it, and docs/several-sources.md#limits has its limits. In a real grid the other rotors
+    oscillate too, so give a recording to `locate`.
 
     Args:
         divider: the model of the grid, from `divider`.

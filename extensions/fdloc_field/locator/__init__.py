@@ -45,9 +45,10 @@ def locate(
     Args:
         recording: from `read_recording`.
         grid: from `load_grid`. Without one, only the measured buses and lines can be named.
-        method: a name from docs/locating.md#methods. The default is our Bayesian fit
-            ("divider_energy", notebook 09) with a grid; without one, "energy_flow" if there are
-            currents, and else the paper's "proposition1".
+        method: the default is our Bayesian fit ("divider_energy", notebook 09) with a grid;
+            without one, "energy_flow" if there are currents, and else the paper's "proposition1".
+            The others are "tls", "rotor_energy", "response_match", "generator_admittance" and
+            "rpca". docs/locating.md#methods says what each one needs.
         start_s, end_s: look only at this part, in seconds from the start.
         frequency_hz: report on this frequency alone, however weak.
         thresholds: the sizes from which an oscillation matters, by their names in `Thresholds`,
