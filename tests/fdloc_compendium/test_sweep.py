@@ -214,6 +214,12 @@ def test_the_whole_file_is_validated_first(write, text, message):
         read_sweep(write("s.yaml", f"notebook: 04_tls_14_bus\n{text}"))
 
 
+def test_a_folder_never_stands_for_a_machine_table(write, tmp_path):
+    (tmp_path / "tables").mkdir()
+    with pytest.raises(InputError, match="tables, which does not exist as a file"):
+        read_sweep(write("s.yaml", "notebook: 04_tls_14_bus\ngrid: {machines: [tables]}"))
+
+
 def test_the_examples_are_valid():
     sizes = {path.stem: len(read_sweep(path).points) for path in (ROOT / "data/sweeps").iterdir()}
     assert sizes == {"noise": 10, "model_choices": 6, "fine_map": 200}

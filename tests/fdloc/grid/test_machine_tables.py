@@ -40,3 +40,10 @@ def test_machine_tables_as_people_save_them(write, content):
 def test_bad_machine_files_get_a_message(write, name, content, message):
     with pytest.raises(fdloc.InputError, match=message):
         fdloc.load_grid("case9", write(name, content))
+
+
+@pytest.mark.parametrize("name", ["case9", "WSCC"], ids=["by its name", "by its buses"])
+def test_a_table_of_several_networks_gives_the_rows_of_this_one(write, name):
+    rows = [f"{name},{bus},100,0.{bus}" for bus in (1, 2, 3)] + ["other,1,100,0.9"]
+    path = write("m.csv", "\n".join(["network,bus,mva,xd_transient", *rows]))
+    assert_allclose(fdloc.load_grid("case9", path).machines["xd_transient_pu"], [0.1, 0.2, 0.3])

@@ -178,3 +178,12 @@ def test_each_end_of_an_impedance_keeps_its_own_shunt(machines):
     pp.create_impedance(net, 7, 3, rft_pu=0, xft_pu=0.1, sn_mva=100, **shunts)
     expected = [[0.01 + 0.02j - 10j, 10j], [10j, 0.03 + 0.05j - 10j]]
     assert_allclose(fdloc.load_grid(net, machines).admittance().toarray(), expected)
+
+
+def test_without_a_power_flow_the_angles_are_those_of_a_dc_one(machines):
+    """South draws 20 pu, which the line cannot carry. Nothing is generated, so the two buses share
+    the shortfall, and 10 pu cross the line of 0.1 pu."""
+    net = small_net()
+    net.load.p_mw = 2000
+    nodes = fdloc.load_grid(net, machines).nodes
+    assert_allclose(nodes[["vm_pu", "va_rad"]], [[1, 0.5], [1, -0.5]], atol=1e-5)

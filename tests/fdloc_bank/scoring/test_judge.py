@@ -130,3 +130,13 @@ def test_a_minor_oscillation_counts_if_it_is_forced_and_has_a_twentieth(answer, 
     first = replace(result.oscillations[0], severity=10.0)
     both = replace(result, oscillations=[first, replace(first, **changes)])
     assert len(judge.judged(both)) == 1 + counts
+
+
+def test_the_distance_is_to_the_nearest_true_bus(case):
+    """In case9, bus 1 reaches bus 5 through bus 4, over the reactances 0.0576 and 0.092."""
+    grid = case("case9")
+    assert judge.distance(grid, "1", {"5", "2"}) == 2
+    in_pu = judge.distance(grid, "1", {"5", "2"}, in_pu=True)
+    assert in_pu == pytest.approx(0.0576 + abs(0.017 + 0.092j))
+    for bus, truth in (("99", {"5"}), ("1", {"99"}), ("1", set())):
+        assert pd.isna(judge.distance(grid, bus, truth))

@@ -34,3 +34,16 @@ def test_the_recorded_currents_add_up_to_each_buss_injection(case):
     voltage = (recording.magnitude * np.exp(1j * recording.angle)).to_numpy()
     injected = [recording.current[bus].to_numpy().sum(axis=1) for bus in grid.buses]
     assert_allclose(injected, grid.admittance() @ voltage.T, atol=1e-12)
+
+
+def test_a_converters_voltage_control_has_a_lag_of_half_a_second_to_two(system):
+    """After a step of the voltage, a first-order lag takes its time constant to go 63% of the way.
+    The current loop adds 50 ms."""
+    for seed in range(5):
+        plant = forcing.converter_plant(system, "4", np.random.default_rng(seed))
+        feedback = plant(np.zeros((600, 2)))
+        state, reactive = (np.zeros(2), np.zeros(2), 0.0), []
+        for frame in range(600):
+            drawn, state = feedback.step(frame, np.array([0, 0.01]), state)
+            reactive.append(drawn[1])
+        assert 0.5 <= np.argmax(np.array(reactive) > 0.632 * reactive[-1]) / 30 <= 2.1

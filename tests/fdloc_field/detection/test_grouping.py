@@ -1,10 +1,10 @@
-"""Equation 8: which peaks an oscillation's envelope explains."""
+"""Which peaks belong to an oscillation that is already known."""
 
 import numpy as np
 import pytest
 
 from fdloc_field.detection.envelope import Envelope
-from fdloc_field.detection.grouping import Component, unexplained
+from fdloc_field.detection.grouping import Component, trace, unexplained
 from fdloc_field.detection.spectrogram import Peak
 
 FRAMES = 6000
@@ -27,3 +27,12 @@ def test_a_modulated_oscillation_explains_its_sidebands_alone(cycles, amplitude,
     x = (size * np.cos(phase)).astype(np.float32)[None]
     found = Component(peak(500, 1.0), Envelope(x[0], size, phase, 100), [(0, FRAMES)], False, 0.0)
     assert (unexplained(x, [peak(cycles, amplitude)], found) == []) == is_explained
+
+
+@pytest.mark.parametrize(("cycles_apart", "is_new"), [(0.0, False), (0.7, False), (1.5, True)])
+def test_a_peak_within_a_bin_of_a_known_oscillation_is_not_a_new_one(cycles_apart, is_new):
+    noise = np.random.default_rng(0).normal(0, 0.01, FRAMES)
+    x = (np.cos(2 * np.pi * 500 * N / FRAMES) + noise).astype(np.float32)[None]
+    other = Envelope(x[0], np.ones(FRAMES), 2 * np.pi * (500 + cycles_apart) * N / FRAMES, 100)
+    known = Component(peak(500, 1.0), other, [(0, FRAMES)], False, 0.0)
+    assert (trace(x, peak(500, 1.0), [peak(500, 1.0)], [known]) is not None) == is_new

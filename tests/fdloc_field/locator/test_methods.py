@@ -1,7 +1,8 @@
-"""One record is all that a method needs."""
+"""The table of methods: one record is all that a method needs."""
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -13,6 +14,7 @@ from fdloc_bank.simulation.events import make_event
 from fdloc_field.locator import Analysis, methods
 from fdloc_field.locator.bayes.prior import Prior
 from fdloc_field.locator.verdict import from_scores
+from fdloc_field.recording import Recording
 
 EXAMPLE = ROOT / "data" / "example_event.csv"
 
@@ -69,3 +71,13 @@ def test_an_analysis_changes_neither_its_grid_nor_itself(case):
     for name in methods.METHODS:
         analysis.result(name)
     assert analysis.result() == first and grid.nodes.equals(nodes)
+
+
+def test_proposition1_ranks_the_buses_by_the_amplitude_of_their_frequency():
+    t = np.arange(1800) / 30
+    waves = np.real(np.exp(5j * t)[:, None] * [0.01, 0.04j, -0.02])
+    noise = np.random.default_rng(0).normal(0, 1e-5, waves.shape)
+    recording = Recording(pd.DataFrame(waves + noise, t, ["a", "b", "c"]), 30.0)
+    (found,) = fdloc.locate(recording, method="proposition1").oscillations
+    scores = {candidate.bus: candidate.score for candidate in found.ranking}
+    assert scores == pytest.approx({"b": 1, "c": 0.5, "a": 0.25}, rel=0.01)
