@@ -17,7 +17,7 @@ from fdloc.progress import progress
 from fdloc.workbooks import read_sheets
 from fdloc_field.recording import long_table, names, timing, wall_clock
 from fdloc_field.recording.layout import Layout, find_layout, headings, is_time_name, time_columns
-from fdloc_field.recording.model import Export, Routine, check_size
+from fdloc_field.recording.model import Export, Routine, check_size, has_fractions
 from fdloc_field.recording.names import Heading
 from fdloc_field.recording.status import status_code
 
@@ -212,7 +212,7 @@ def _export(
                 column[filled : filled + len(chunk)] = numbers
                 if text and signal not in ("other", "identity"):
                     junk.setdefault(i, text)
-                is_text = text and np.isnan(numbers).mean() > 0.05 and not (numbers % 1 > 0).any()
+                is_text = text and np.isnan(numbers).mean() > 0.05 and not has_fractions(numbers)
                 if i in texts or ((is_text or signal == "identity") and not filled):
                     texts.setdefault(i, []).append(pd.Categorical(chunk[i].astype(str)))
         filled += len(chunk)

@@ -8,7 +8,7 @@ import pandas as pd
 from fdloc.errors import InputError, listing
 from fdloc.tables import bus_label
 from fdloc_field.recording import names, status, timing, words
-from fdloc_field.recording.model import Export, Routine, check_size
+from fdloc_field.recording.model import Export, Routine, check_size, has_fractions
 from fdloc_field.recording.names import Heading
 
 Texts = dict[int, pd.Categorical]  # the columns of text, by position
@@ -55,12 +55,12 @@ def _identities(export: Export, texts: Texts, signals: list[str]) -> list[int]:
     step_s = seconds.drop_duplicates().diff().median()
     is_rounded = np.isclose(step_s, [0.1, 1], rtol=0.01).any()
     numbers = {i: x[rows] for i, x in enumerate(export.values) if i not in texts}
-    measured = [x for x in numbers.values() if (x % 1 > 0).any()]
+    measured = [x for x in numbers.values() if has_fractions(x)]
     labels = {
         i: texts[i].codes[rows] for i in sorted(texts, key=lambda i: -len(texts[i].categories))
     }
     for i, x in numbers.items():
-        is_label = not signals[i] and not (x % 1 > 0).any()
+        is_label = not signals[i] and not has_fractions(x)
         if is_label and (not is_rounded or _roughness_ratio(x, measured) < SMOOTHER):
             labels[i] = x
     chosen = _telling_rows_apart(seconds.to_numpy(), labels)
@@ -96,7 +96,7 @@ def _sole_value(export: Export, readings: dict[int, names.Reading]) -> int | Non
     """The one column that holds every tag's value, if there is one. Its bad rows become NaN."""
     signals = {i: reading.claims.get("signal") for i, reading in readings.items()}
     measured = [i for i, signal in signals.items() if signal not in ("status", "other")]
-    measured = [i for i in measured if (export.values[i] % 1 > 0).any()] or measured
+    measured = [i for i in measured if has_fractions(export.values[i])] or measured
     if len(measured) != 1 or readings[measured[0]].stems:
         return None
     for i in (i for i, signal in signals.items() if signal == "status"):

@@ -227,6 +227,11 @@ def check_size(frames: float, channels: int) -> None:
         )
 
 
+def has_fractions(values: np.ndarray) -> bool:
+    """Whether any value lies between two whole numbers. NaN and infinity do not."""
+    return bool((values > np.floor(values)).any())
+
+
 def grouped(items: Iterable[Item], by: Callable[[Item], Hashable]) -> list[list[Item]]:
     """The items in lists of equal key, in the order of their first appearance."""
     groups = defaultdict(list)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fdloc.errors import InputError
 from fdloc.tables import number
-from fdloc_field.recording.model import Routine
+from fdloc_field.recording.model import Routine, has_fractions
 
 STANDARD_RATES_HZ = (1, 2, 5, 10, 12, 15, 20, 25, 30, 50, 60, 100, 120, 200, 240)
 _ZONES = {"UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "EST": -5}
@@ -188,7 +188,7 @@ def clock(seconds: np.ndarray, values: list[np.ndarray], notes: list[str]) -> Cl
         rows = rows[np.argsort(seconds[rows], kind="stable")]
         notes.append(Routine("Rows were out of order, and were sorted by time."))
     with np.errstate(invalid="ignore"):  # whole numbers may only count the rows
-        measured = [x for x in values if (x[:: len(x) // 1000 + 1] % 1 > 0).any()] or values
+        measured = [x for x in values if has_fractions(x[:: len(x) // 1000 + 1])] or values
     fingerprint = np.zeros(len(seconds))
     for weight, x in enumerate(measured[:20], 1):
         fingerprint += np.nan_to_num(x, nan=-1).clip(-1e30, 1e30) * weight**0.5

@@ -129,6 +129,14 @@ def test_running_out_of_memory_is_one_line(monkeypatch, capsys):
     assert "not enough memory" in line
 
 
+def test_an_infinite_value_beside_text_is_a_dropout_and_no_warning(write):
+    cells = [f"{60 + 0.01 * np.sin(frame / 5):.5f}" for frame in range(100)]
+    cells[10:20] = ["1e999", *["bad"] * 9]
+    rows = [f"{frame / 30:.4f},{cell}" for frame, cell in enumerate(cells)]
+    frequency = fdloc.read_recording(write("a.csv", "\n".join(["time,A.f", *rows]))).frequency
+    assert abs(frequency["A"]).max() == pytest.approx(0.01, rel=0.01)
+
+
 @settings(max_examples=250)
 @given(st.sampled_from(sorted(path.name for path in FOLDER.glob("*.*"))), st.randoms())
 def test_a_damaged_file_is_read_or_refused(tmp_path_factory, damage, name, random):
