@@ -55,6 +55,19 @@ def shared():
 
 
 @pytest.fixture(scope="session")
+def read_once():
+    """`read_recording` for the contest's cases, which several tests read and none changes."""
+    read = cache(fdloc.read_recording)
+    return lambda path, channels=None: read(path, channels)
+
+
+@pytest.fixture
+def contest_folder(shared, read_once, monkeypatch):
+    monkeypatch.setattr("fdloc_bank.scoring.contest.read_recording", read_once)
+    return shared / "osl2021"
+
+
+@pytest.fixture(scope="session")
 def wecc240(shared):
     stem = shared / "osl2021" / "240busWECC_2018_PSS"
     return fdloc.load_grid(f"{stem}.raw", f"{stem}.dyr")

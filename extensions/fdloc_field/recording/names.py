@@ -136,6 +136,8 @@ def _may_agree(word: Word, known: Claims) -> bool:
 
 def read_cell(text: str, known: Claims | None = None) -> Claims:
     """What a text without a station says, such as a type or a description."""
+    if not text:  # as most columns' types and descriptions are
+        return {}
     text, unit = words.split_unit(text)
     return _read(text, words.find(text), unit | (known or {}), is_name=False)[0] | unit
 

@@ -195,8 +195,8 @@ def test_a_large_grid_with_many_pmus():
     assert "of the PMUs were used" in " ".join(result.assumptions)
 
 
-def test_the_contest_gives_the_committed_answers(shared):
-    table = contest.contest(shared / "osl2021")
+def test_the_contest_gives_the_committed_answers(contest_folder):
+    table = contest.contest(contest_folder)
     committed = pd.read_csv(ROOT / "figures" / "contest_answers.csv", dtype=str)
     committed = committed[committed["in_key"] == "True"].fillna("")
     assert list(table["named"]) == list(committed["named"])
@@ -231,13 +231,13 @@ def test_the_modelled_flow_is_near_the_true_one(system):
         assert modelled == pytest.approx(measured, rel=0.3)
 
 
-def test_every_source_of_the_contest(shared):
+def test_every_source_of_the_contest(shared, read_once):
     folder = shared / "osl2021"
     grid = fdloc.load_grid(*contest.model_files(folder))
     key = pd.read_csv(folder / "key_all.csv", dtype={"source_bus": str})
     rows = {}
     for case, truth in key.groupby("case")["source_bus"]:
-        full = fdloc.read_recording(folder / f"Case{case}")
+        full = read_once(folder / f"Case{case}")
         voltages = replace(full, current=pd.DataFrame())
         for condition, recording in (("with currents", full), ("voltages only", voltages)):
             main = fdloc.locate(recording, grid).main

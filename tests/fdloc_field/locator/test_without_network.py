@@ -123,8 +123,8 @@ def test_the_glitch_in_real_angles_gets_no_source(field):
     assert [o.glitch for o in found if abs(o.frequency_hz - 1) < 0.01] == [True]
 
 
-def test_the_contest_with_less_to_go_on(shared):
-    cases = contest.with_less(shared / "osl2021").set_index("condition")
+def test_the_contest_with_less_to_go_on(contest_folder):
+    cases = contest.with_less(contest_folder).set_index("condition")
     assert (
         cases.loc["no network", "right"].all()
         and cases.loc["voltages, no DYR file", "right"].sum() >= 5
