@@ -137,6 +137,16 @@ def test_an_infinite_value_beside_text_is_a_dropout_and_no_warning(write):
     assert abs(frequency["A"]).max() == pytest.approx(0.01, rel=0.01)
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [["0,60.01,1"] * 20, ["1e999,60.01,1"] * 20, ["0,1e999,1", "0,1e999,2", "1,60.5,1"] * 7],
+    ids=["one time", "infinite times", "infinite values"],
+)
+def test_a_table_of_nonsense_gets_its_message_and_no_warning(write, rows):
+    with pytest.raises(fdloc.InputError):
+        fdloc.read_recording(write("a.csv", "\n".join(["time,A.f,n", *rows])))
+
+
 @settings(max_examples=250)
 @given(st.sampled_from(sorted(path.name for path in FOLDER.glob("*.*"))), st.randoms())
 def test_a_damaged_file_is_read_or_refused(tmp_path_factory, damage, name, random):
