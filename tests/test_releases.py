@@ -14,6 +14,7 @@ from functools import cache
 from importlib import import_module
 from pkgutil import resolve_name
 from types import ModuleType
+from unittest import mock
 
 import nbformat
 import pytest
@@ -181,6 +182,14 @@ def test_a_module_that_has_only_moved_is_the_same_module():
 
     assert reproduce is import_module("fdloc_compendium.reproduce")
     assert judge is import_module("fdloc_bank.scoring.judge")
+
+
+def test_a_constant_that_is_set_on_a_split_module_has_its_effect():
+    today = import_module("fdloc.structured.identifiability")
+    usual = today.RESOLUTION
+    with mock.patch("fdloc_bank.identifiability.RESOLUTION", 0.5):
+        assert today.RESOLUTION == 0.5
+    assert usual == today.RESOLUTION
 
 
 def test_a_released_package_and_command_work_in_a_fresh_python():

@@ -5,6 +5,7 @@ from importlib import import_module
 from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
+from inspect import ismodule
 from pkgutil import resolve_name
 from types import CodeType, ModuleType
 from typing import Any
@@ -49,7 +50,7 @@ class _FormerLoader(Loader):
     def exec_module(self, module: ModuleType) -> None:
         later = import_module(self._later.name)
         if module.__name__ in FORMER_NAMES or "__path__" in vars(module):
-            _forward(module, later)
+            _stand_in_for(module, later)
         else:  # it has only moved, so both paths give the same module
             sys.modules[module.__name__] = later
 
@@ -59,17 +60,28 @@ class _FormerLoader(Loader):
         return loader.get_code(self._later.name)
 
 
-def _forward(module: ModuleType, later: ModuleType) -> None:
-    """Let a module at a released path offer its former names, and else those of the later one."""
+def _stand_in_for(module: ModuleType, later: ModuleType) -> None:
+    """Let a module at a released path offer its former names, and else those of the later one.
+    Setting one of the later one's constants or functions has its effect there."""
     path = module.__name__
     lost = FORMER_NAMES.get(path, {})
+    public = [name for name in vars(later) if not name.startswith("_")]
+    shared = {name for name in public if not ismodule(getattr(later, name))} - set(lost)
 
-    def attribute(name: str) -> Any:
-        if name in lost or _is_former_submodule(path, name):
-            return former_name(path, name)
-        return getattr(later, name)
+    class StandIn(ModuleType):
+        def __getattr__(self, name: str) -> Any:
+            if name in lost or _is_former_submodule(path, name):
+                return former_name(path, name)
+            return getattr(later, name)
 
-    public = getattr(later, "__all__", [name for name in vars(later) if not name.startswith("_")])
-    vars(module).update(
-        __getattr__=attribute, __dir__=lambda: [*dir(later), *lost], __all__=[*public, *lost]
-    )
+        def __setattr__(self, name: str, value: Any) -> None:
+            vars(later if name in shared and not ismodule(value) else self)[name] = value
+
+        def __delattr__(self, name: str) -> None:
+            del vars(later if name in shared else self)[name]
+
+        def __dir__(self) -> list[str]:
+            return [*dir(later), *lost]
+
+    vars(module)["__all__"] = [*getattr(later, "__all__", public), *lost]
+    module.__class__ = StandIn
