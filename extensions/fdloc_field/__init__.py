@@ -9,7 +9,8 @@ locator/        their sources, by any of the methods in `locator.methods`: `loca
 report, plots   the report on one event, and its figures
 command         ``fdloc locate``
 
-This package imports `fdloc`, and never `fdloc_bank`.
+This package imports `fdloc`, and `fdloc_compendium` for the page of its report. It never imports
+`fdloc_bank`.
 """
 
 from fdloc.compat import keep_former_names
