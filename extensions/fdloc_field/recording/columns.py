@@ -17,7 +17,7 @@ from fdloc.progress import progress
 from fdloc.workbooks import read_sheets
 from fdloc_field.recording import long_table, names, timing, wall_clock
 from fdloc_field.recording.layout import Layout, find_layout, headings, is_time_name, time_columns
-from fdloc_field.recording.model import Export, Routine, check_size, has_fractions
+from fdloc_field.recording.model import Export, Routine, check_size, finite_or_nan, has_fractions
 from fdloc_field.recording.names import Heading
 from fdloc_field.recording.status import status_code
 
@@ -209,7 +209,7 @@ def _export(
         for i, (column, signal) in enumerate(zip(values, signals, strict=True)):
             if i not in time or (not layout.time and chunk[i].dtype.kind in "fiu"):
                 numbers, text = _numbers(chunk[i], signal == "status")
-                column[filled : filled + len(chunk)] = numbers
+                column[filled : filled + len(chunk)] = finite_or_nan(numbers)
                 if text and signal not in ("other", "identity"):
                     junk.setdefault(i, text)
                 is_text = text and np.isnan(numbers).mean() > 0.05 and not has_fractions(numbers)

@@ -16,14 +16,9 @@ SMOOTHER = 0.7  # the ratio of two roughnesses, below which one order of the row
 ROWS_JUDGED = 20_000
 
 
-def _finite(x: np.ndarray) -> np.ndarray:
-    """The file is not repaired yet, so infinity may stand for a missing value or time."""
-    return np.where(np.isfinite(x), x, np.nan)
-
-
 def _roughness(x: np.ndarray) -> float:
     """The mean step from row to row, without its outliers."""
-    steps = pd.Series(abs(np.diff(_finite(x))))
+    steps = pd.Series(abs(np.diff(x)))
     return float(steps.clip(upper=steps.quantile(0.99)).mean())
 
 
@@ -56,7 +51,7 @@ def _identities(export: Export, texts: Texts, signals: list[str]) -> list[int]:
     well count the frames, and the values must show that they do not.
     """
     rows = np.argsort(export.seconds, kind="stable")[:ROWS_JUDGED]
-    seconds = pd.Series(_finite(export.seconds[rows]))
+    seconds = pd.Series(export.seconds[rows])
     step_s = seconds.drop_duplicates().diff().dropna().median()
     is_rounded = np.isclose(step_s, [0.1, 1], rtol=0.01).any()
     numbers = {i: x[rows] for i, x in enumerate(export.values) if i not in texts}
@@ -134,7 +129,7 @@ def _of_tag(value: Heading, beside: list[str]) -> Heading:
 
 def widened(export: Export, texts: Texts, notes: list[str]) -> Export | None:
     """The export with a column for each PMU or tag, or None if it is no long table."""
-    seconds = _finite(export.seconds)
+    seconds = export.seconds
     shares_stamps = np.sum(np.diff(np.sort(seconds)) == 0) > 0.2 * len(seconds)
     if not (shares_stamps or texts):
         return None

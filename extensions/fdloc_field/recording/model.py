@@ -227,6 +227,11 @@ def check_size(frames: float, channels: int) -> None:
         )
 
 
+def finite_or_nan(values: np.ndarray) -> np.ndarray:
+    """A copy with NaN for infinity, which in a file can only stand for a missing value or time."""
+    return np.where(np.isinf(values), np.nan, values)
+
+
 def has_fractions(values: np.ndarray) -> bool:
     """Whether any value lies between two whole numbers. NaN and infinity do not."""
     return bool((values > np.floor(values)).any())

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fdloc.errors import InputError
 from fdloc.tables import number
-from fdloc_field.recording.model import Routine, has_fractions
+from fdloc_field.recording.model import Routine, finite_or_nan, has_fractions
 
 STANDARD_RATES_HZ = (1, 2, 5, 10, 12, 15, 20, 25, 30, 50, 60, 100, 120, 200, 240)
 _ZONES = {"UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "EST": -5}
@@ -26,7 +26,7 @@ def counts_rows(column: pd.Series) -> bool:
     """Whether a column counts up by one, as row numbers do. Unix seconds are far larger."""
     if column.dtype.kind not in "iuf":
         return False
-    values = column.to_numpy(float, na_value=np.nan)
+    values = finite_or_nan(column.to_numpy(float, na_value=np.nan))
     return len(values) > 1 and abs(values[0]) < 1e8 and np.mean(np.diff(values) == 1) > 0.9
 
 
@@ -63,6 +63,7 @@ def to_seconds(column: pd.Series, heading: str, notes: list[str]) -> np.ndarray:
 
 
 def _from_numbers(values: np.ndarray, heading: str, notes: list[str]) -> np.ndarray:
+    values = finite_or_nan(values)
     known = values[np.isfinite(values)]
     if len(known) < 2:
         return values
@@ -187,8 +188,8 @@ def clock(seconds: np.ndarray, values: list[np.ndarray], notes: list[str]) -> Cl
     if (np.diff(seconds[rows]) < 0).any():
         rows = rows[np.argsort(seconds[rows], kind="stable")]
         notes.append(Routine("Rows were out of order, and were sorted by time."))
-    with np.errstate(invalid="ignore"):  # whole numbers may only count the rows
-        measured = [x for x in values if has_fractions(x[:: len(x) // 1000 + 1])] or values
+    # Whole numbers may only count the rows.
+    measured = [x for x in values if has_fractions(x[:: len(x) // 1000 + 1])] or values
     fingerprint = np.zeros(len(seconds))
     for weight, x in enumerate(measured[:20], 1):
         fingerprint += np.nan_to_num(x, nan=-1).clip(-1e30, 1e30) * weight**0.5

@@ -137,6 +137,18 @@ def test_an_infinite_value_beside_text_is_a_dropout_and_no_warning(write):
     assert abs(frequency["A"]).max() == pytest.approx(0.01, rel=0.01)
 
 
+@pytest.mark.parametrize("column", ["time", "frequency"])
+def test_infinity_in_a_long_table_is_read_as_an_empty_cell_is(column):
+    t = np.repeat(np.arange(300) / 30, 2)
+    table = pd.DataFrame({"time": t, "pmu": ["A", "B"] * 300})
+    table["frequency"] = 60 + np.tile([0.01, 0.02], 300) * np.sin(2 * np.pi * t)
+    empty, infinite = table.copy(), table.copy()
+    empty.loc[100:102, column], infinite.loc[100:102, column] = np.nan, [np.inf, np.inf, -np.inf]
+    expected, found = fdloc.read_recording(empty), fdloc.read_recording(infinite)
+    assert list(found.frequency) == ["A", "B"] and found.frequency.equals(expected.frequency)
+    assert np.isinf(infinite[column]).sum() == 3, "the caller's table is left as it was"
+
+
 @pytest.mark.parametrize(
     "rows",
     [["0,60.01,1"] * 20, ["1e999,60.01,1"] * 20, ["0,1e999,1", "0,1e999,2", "1,60.5,1"] * 7],
