@@ -52,9 +52,10 @@ FIELDS = {
     "vsc dc line": {29: "_ mdc"},
     "multi-terminal dc": {23: "_ nconv ndcbs ndcln mdc"},
     "converter": {23: "i type _ dcset"},
-    "facts device": {23: "_ i j mode"},
+    "facts device": {26: "_ i j mode"},
     "switched shunt": {
-        23: "i _ _ _ _ _ binit",
+        23: "i _ _ _ _ binit",
+        29: "i _ _ _ _ _ binit",
         30: "i _ _ _ _ _ _ binit",
         32: "i _ _ status _ _ _ _ _ binit",
         35: "i _ _ _ status _ _ _ _ _ _ binit",
@@ -68,7 +69,7 @@ _SECTIONS = [
     ("transformer adjustment", 23, 26), ("transformer", 29, 35), ("area", 23, 35),
     ("two-terminal dc", 23, 35), ("vsc dc line", 29, 35), ("switched shunt", 23, 30),
     ("impedance correction", 23, 35), ("multi-terminal dc", 23, 35), ("multi-section line", 23, 35),
-    ("zone", 23, 35), ("inter-area transfer", 23, 35), ("owner", 23, 35), ("facts device", 23, 35),
+    ("zone", 23, 35), ("inter-area transfer", 23, 35), ("owner", 25, 35), ("facts device", 26, 35),
     ("switched shunt", 31, 35), ("gne", 32, 35), ("induction machine", 33, 35),
 ]  # fmt: skip
 #: Without the last of these a network is incomplete; without the later ones it may be.

@@ -40,12 +40,24 @@ def test_the_same_network_in_another_spelling(name, note, bus_13):
     assert note in notes(grid) and "balance" not in notes(grid)
 
 
-def test_revision_26_has_its_transformers_among_the_branches(write):
-    old = (FIVE / "n6_old_revision.raw").read_text().split("\n")
+def in_revision_26(text):
+    old = text.split("\n")
     buses = [line.split(",") for line in old[3:8]]
     lines = [",".join(b[i] for i in (0, 9, 10, 1, 4, 5, 6, 11, 7, 8, 11)) for b in buses]
     lines += ["0", *(f"{b[0]},'1',1,1,1,{b[2]},{b[3]}" for b in buses)]
-    grid = load(write("a.raw", "\n".join(old[:3] + lines + old[8:])))
+    return "\n".join(old[:3] + lines + old[8:])
+
+
+@pytest.mark.parametrize("revision", [23, 24, 25, 26])
+def test_the_switched_shunt_of_an_old_revision_is_its_sixth_field(write, revision):
+    text = (FIVE / "n10_old_switched_shunt.raw").read_text()
+    text = in_revision_26(text) if revision > 23 else text
+    grid = load(write("a.raw", text.replace("0  100.0", f"0, 100.0, {revision}")))
+    assert grid.nodes.shunt_b_pu.tolist() == [0, 0, 1.5, 0, 0]
+
+
+def test_revision_26_has_its_transformers_among_the_branches(write):
+    grid = load(write("a.raw", in_revision_26((FIVE / "n6_old_revision.raw").read_text())))
     assert_allclose(grid.admittance().toarray(), load(FIVE / "base.raw").admittance().toarray())
     assert "that of 26" in notes(grid) and "balance" not in notes(grid)
 
