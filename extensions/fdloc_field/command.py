@@ -24,8 +24,8 @@ def add_locate_arguments(command: argparse.ArgumentParser) -> None:
     command.set_defaults(command=_locate)
     add = command.add_argument
     add("recording", metavar="RECORDING", help="a PMU export, or a contest case folder")
-    add("--network", metavar="N", help="pandapower case or JSON, MATPOWER case, PSS/E RAW")
-    add("--machines", metavar="M", help="machine table or PSS/E DYR")
+    add("--network", metavar="N", help="pandapower name or JSON, MATPOWER case, PSS/E RAW")
+    add("--machines", metavar="M", help="machine table, PSS/E DYR, or the word typical")
     add("--channels", metavar="C", help="channel map")
     add("--json", action="store_true", help="print the result for programs")
     add("--report", type=Path, metavar="DIR", help="write DIR/report.html")

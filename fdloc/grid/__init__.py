@@ -3,6 +3,7 @@
 model                       the Grid itself
 from_pandapower, cache      a pandapower network as a `Draft`
 machine_files, machines     a machine table, and its rows paired with the network's units
+typical                     machine data for a network that has none
 draft                       from a `Draft` to a Grid
 power_flow                  its steady voltages, completed and checked
 
@@ -11,7 +12,6 @@ power_flow                  its steady voltages, completed and checked
 
 import math
 import os
-import re
 from typing import Any
 
 from fdloc import compat
@@ -20,10 +20,21 @@ from fdloc.files import ROOT, PathLike
 from fdloc.grid import cache
 from fdloc.grid.draft import finish
 from fdloc.grid.machine_files import read_machines
-from fdloc.grid.machines import attach
+from fdloc.grid.machines import attach, attach_typical
 from fdloc.grid.model import Grid
+from fdloc.grid.typical import TYPICAL
 
 __all__ = ["Grid", "load_grid"]
+
+
+def is_network_name(network: object) -> bool:
+    """Whether this would be the name of a pandapower network. A file of that name comes first."""
+    return isinstance(network, str) and network.isidentifier() and not os.path.isfile(network)
+
+
+def is_typical(machines: object) -> bool:
+    """Whether this asks for typical machine data. A file of that name comes first."""
+    return machines == TYPICAL and not os.path.isfile(TYPICAL)
 
 
 @within_memory
@@ -35,10 +46,11 @@ def load_grid(
     docs/grids.md describes the file formats, and how each kind of element is treated.
 
     Args:
-        network: the name of a pandapower case ("case39"), a ``pandapowerNet``, or the path of
-            pandapower JSON, a MATPOWER case or a PSS/E RAW file.
-        machines: the path of a machine table or a PSS/E DYR file. case9, case14 and case39 have
-            built-in tables, used unless this or the next argument is given.
+        network: a name in ``pandapower.networks`` ("case39", "iceland"), a ``pandapowerNet``, or
+            the path of pandapower JSON, a MATPOWER case or a PSS/E RAW file.
+        machines: the path of a machine table or a PSS/E DYR file; or "typical", which gives each
+            generator typical data on its own rating. case9, case14 and case39 have built-in
+            tables, used unless this or the next argument is given.
         assumed_reactance_pu: on the system base, for every generator without machine data.
 
     Returns:
@@ -54,11 +66,16 @@ def load_grid(
         Grid('case14': 14 buses, 20 branches, 5 synchronous units)
         >>> list(grid.machines["bus"])
         ['1', '2', '3', '6', '8']
+        >>> fdloc.load_grid("iceland", machines="typical")
+        Grid('iceland': 189 buses, 206 branches, 35 synchronous units)
     """
     if assumed_reactance_pu is not None and not 0 < assumed_reactance_pu < math.inf:
         raise InputError(f"The assumed reactance is {assumed_reactance_pu}. Make it positive.")
-    is_case_name = isinstance(network, str) and re.fullmatch(r"case\w+", network)
-    if is_case_name and not os.path.isfile(network):
+    if is_typical(machines) and assumed_reactance_pu is not None:
+        raise InputError(
+            "Typical data leave no generator for the assumed reactance. Give only one."
+        )
+    if is_network_name(network):
         draft = cache.builtin(network)
         shipped = ROOT / "data" / "machines" / f"{network}.csv"
         if machines is None and assumed_reactance_pu is None and shipped.exists():
@@ -69,6 +86,8 @@ def load_grid(
         from fdloc.grid.from_pandapower import read_net
 
         draft = read_net(network)
+    if is_typical(machines):
+        return finish(draft, *attach_typical(draft))
     constants = None
     if machines is not None:
         constants = read_machines(machines, draft.name, set(draft.units["bus"]), draft.notes)

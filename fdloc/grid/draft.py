@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from fdloc.errors import InputError, listing
-from fdloc.grid.model import Grid
+from fdloc.grid.model import REFERENCE_MVA, Grid
 from fdloc.grid.power_flow import operating_point
 
 UNIT_COLUMNS = ["bus", "unit", "kind", "in_service", "mva", "p_pu", "q_pu", "x_source", "x_step_up"]
-NO_IMPEDANCE_PU, JUMPER_X_PU = 1e-8, 1e-5
+UNIT_COLUMNS += ["max_mw", "short_circuit_mva"]
+NO_IMPEDANCE_PU, JUMPER_X_PU = 1e-8, 1e-5  # on 100 MVA
 
 
 @dataclass
@@ -18,7 +19,8 @@ class Draft:
     """A network before its machine data. Tables are those of `Grid`, but for ``units``.
 
     ``units`` has a row for every generating unit, in service or not. Its kind is "generator",
-    "converter" or "hvdc"; x_source and x_step_up are on its own mva. Unknown voltages are NaN.
+    "converter" or "hvdc"; x_source and x_step_up are on its own mva; short_circuit_mva is that
+    of an external grid, and infinite if it states none. Unknown numbers and voltages are NaN.
     At the ``free_buses``, such as the slack, the file need not state the whole injection.
     """
 
@@ -33,6 +35,10 @@ class Draft:
     free_buses: list[str] = field(default_factory=list)
     is_solved_case: bool = False  # built in, and solved by pandapower: it needs no check
 
+    def impedance(self, on_100_mva: float) -> float:
+        """An impedance in pu on 100 MVA, on the network's base."""
+        return on_100_mva * self.base_mva / REFERENCE_MVA
+
 
 def finish(draft: Draft, machines: pd.DataFrame, others: pd.DataFrame) -> Grid:
     """Join a network with its synchronous ``machines`` and its ``others``, the remaining units."""
@@ -46,10 +52,10 @@ def finish(draft: Draft, machines: pd.DataFrame, others: pd.DataFrame) -> Grid:
         or (abs(branches["tap"]) < 1e-6).any()
     ):
         raise InputError(f"{draft.name} has a blank or absurd impedance, tap or load. Correct it.")
-    jumpers = np.hypot(branches["r_pu"], branches["x_pu"]) < NO_IMPEDANCE_PU
+    jumpers = np.hypot(branches["r_pu"], branches["x_pu"]) < draft.impedance(NO_IMPEDANCE_PU)
     if jumpers.any():
-        branches.loc[jumpers, "x_pu"] = JUMPER_X_PU
-        draft.notes.append(f"{jumpers.sum()} branches without impedance got {JUMPER_X_PU} pu.")
+        branches.loc[jumpers, "x_pu"] = jumper = draft.impedance(JUMPER_X_PU)
+        draft.notes.append(f"{jumpers.sum()} branches without impedance got {jumper:g} pu.")
     if negative := (branches["x_pu"] < 0).sum():
         draft.notes.append(
             f"{negative} branches have a negative reactance (series capacitors or transformer "

@@ -1,9 +1,11 @@
 """Read pandapower networks that are in memory, or that ship with it."""
 
 import copy
+import inspect
 import logging
+import random
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,7 +14,7 @@ import pandapower as pp
 import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus
 
-from fdloc.errors import InputError, listing
+from fdloc.errors import InputError, listing, suggest
 from fdloc.grid.draft import UNIT_COLUMNS, Draft
 from fdloc.tables import bus_label
 
@@ -32,15 +34,43 @@ def quiet() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def read_builtin(name: str) -> Draft:
-    """One of the ``case...`` networks that ship with pandapower."""
+def builtin_networks() -> dict[str, Callable[[], Any]]:
+    """The functions of ``pandapower.networks`` that make a network without being given anything."""
     import pandapower.networks
 
-    if not callable(make := getattr(pandapower.networks, name, None)):
-        cases = [n for n in dir(pandapower.networks) if n.startswith("case")]
-        raise InputError(f"pandapower has no network {name!r}. Choose from {listing(cases, 40)}.")
-    with quiet():
-        draft = read_net(make(), name)
+    def needs_nothing(function: Callable[..., Any]) -> bool:
+        arguments = inspect.signature(function).parameters.values()
+        return all(a.default is not a.empty or a.kind is a.VAR_KEYWORD for a in arguments)
+
+    return {
+        name: function
+        for name, function in inspect.getmembers(pandapower.networks, inspect.isfunction)
+        if function.__module__.startswith("pandapower.networks")
+        and not name.startswith("_")
+        and needs_nothing(function)
+    }
+
+
+@contextmanager
+def _same_random_numbers() -> Iterator[None]:
+    """Some of Kerber's networks draw their cable types. A name must always mean one network."""
+    state = random.getstate()
+    random.seed(0)
+    try:
+        yield
+    finally:
+        random.setstate(state)
+
+
+def read_builtin(name: str) -> Draft:
+    """One of the networks that ship with pandapower."""
+    if name not in (networks := builtin_networks()):
+        raise InputError(
+            f"pandapower has no network {name!r}, and a file of that name does not exist. "
+            + suggest(name, networks)
+        )
+    with quiet(), _same_random_numbers():
+        draft = read_net(networks[name](), name)
     draft.is_solved_case = bool(draft.nodes["va_rad"].notna().all())
     return draft
 
@@ -192,16 +222,24 @@ def _units(net: Any, labels: pd.Series, live: pd.Index) -> pd.DataFrame:
     rows = []
     kinds = {"ext_grid": "generator", "gen": "generator", "sgen": "converter"}
     for table, kind in (kinds | {"storage": "converter"}).items():
-        units = net[table].reindex(columns=["bus", "in_service", "sn_mva", "p_mw", "q_mvar"])
+        columns = ["bus", "in_service", "sn_mva", "p_mw", "q_mvar", "max_p_mw", "s_sc_max_mva"]
+        units = net[table].reindex(columns=columns)
+        if table == "ext_grid":
+            units["s_sc_max_mva"] = units["s_sc_max_mva"].astype(float).fillna(np.inf)
         result = net[f"res_{table}"].reindex(units.index)[["p_mw", "q_mvar"]].astype(float)
         rated = units[["p_mw", "q_mvar"]].astype(float).mul(net[table].get("scaling", 1.0), axis=0)
         power = result.fillna(rated).fillna(0).to_numpy(float)
         power *= (-1 if table == "storage" else 1) / net.sn_mva
         for unit, (p, q) in zip(units.itertuples(), power, strict=True):
             on = bool(unit.in_service) and unit.bus in live
-            rows.append([labels[unit.bus], "", kind, on, unit.sn_mva, p, q, np.nan, 0.0])
+            sizes = {"mva": unit.sn_mva, "max_mw": unit.max_p_mw, "p_pu": p, "q_pu": q}
+            sizes["short_circuit_mva"] = unit.s_sc_max_mva
+            rows.append({"bus": labels[unit.bus], "kind": kind, "in_service": on} | sizes)
     for line in net.dcline.itertuples():
         for bus, p in ((line.from_bus, -line.p_mw), (line.to_bus, line.p_mw)):
             on = bool(line.in_service) and bus in live
-            rows.append([labels[bus], "", "hvdc", on, np.nan, p / net.sn_mva, 0.0, np.nan, 0.0])
-    return pd.DataFrame(rows, columns=UNIT_COLUMNS).astype({"mva": float, "in_service": bool})
+            sizes = {"p_pu": p / net.sn_mva, "q_pu": 0.0}
+            rows.append({"bus": labels[bus], "kind": "hvdc", "in_service": on} | sizes)
+    units = pd.DataFrame(rows, columns=UNIT_COLUMNS).assign(unit="", x_step_up=0.0)
+    numbers = dict.fromkeys(("mva", "max_mw", "short_circuit_mva", "x_source"), float)
+    return units.astype(numbers | {"in_service": bool})

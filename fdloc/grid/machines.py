@@ -9,9 +9,11 @@ import pandas as pd
 from fdloc.errors import InputError, listing
 from fdloc.grid.draft import JUMPER_X_PU, Draft
 from fdloc.grid.machine_files import DYNAMICS, REACTANCES
+from fdloc.grid.typical import ratings, typical_machines
 from fdloc.tables import key
 
 Record = dict[str, Any]
+PLAUSIBLE_PU = 0.03, 3.0  # a tenth of a typical transient reactance, and ten times it
 
 
 def attach(
@@ -20,6 +22,22 @@ def attach(
     """The synchronous machines, and the other units in service."""
     units = draft.units.to_dict("records")
     pairs = [] if constants is None else _pair(draft, units, constants)
+    return _with_constants(draft, units, pairs, assumed_reactance_pu)
+
+
+def attach_typical(draft: Draft) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`attach`, with typical constants for every generator."""
+    units = draft.units.to_dict("index")
+    pairs = [(units[at], row) for at, row in typical_machines(draft).to_dict("index").items()]
+    return _with_constants(draft, list(units.values()), pairs, None)
+
+
+def _with_constants(
+    draft: Draft,
+    units: list[Record],
+    pairs: list[tuple[Record, Record]],
+    assumed_reactance_pu: float | None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     remarks: dict[str, list[str]] = defaultdict(list)
     machines = []
     for unit, row in pairs:
@@ -27,10 +45,11 @@ def attach(
             unit["kind"] = "converter"
         elif unit["in_service"] and (row["kind"] != "unknown" or unit["x_source"] > 0):
             unit["kind"] = "synchronous"
-            machines.append(_on_system_base(unit, row, draft.base_mva, remarks))
+            machines.append(_on_system_base(unit, row, draft, remarks))
     synchronous = [unit for unit, row in pairs if row["kind"] != "converter"]
     if len(synchronous) > len(machines):
         draft.notes.append(f"{len(synchronous)} synchronous units, {len(machines)} in service.")
+    assumed = []
     for unit in units:
         if not unit["in_service"]:
             remarks["Units out of service, left out"].append(unit["bus"])
@@ -39,21 +58,46 @@ def attach(
             reactances = {f"{name}_pu": assumed_reactance_pu for name in REACTANCES}
             machines.append(_identity(unit) | {"mva": unit["mva"], "h_s": np.nan} | reactances)
             remark = f"Reactance assumed, {assumed_reactance_pu:g} pu on the system base"
-            remarks[remark].append(unit["bus"])
+            remarks[f"{remark} of {draft.base_mva:g} MVA"].append(unit["bus"])
+            assumed.append(unit)
         elif unit["kind"] == "generator":
             remarks["Generators without machine data, taken to have no rotor"].append(unit["bus"])
         elif unit["kind"] != "synchronous":
             remarks["Converter-based units, which have no rotor"].append(unit["bus"])
     if not machines:
-        raise InputError(
-            f"{draft.name} has no synchronous machine with a known reactance. Give a machine table "
-            "or DYR file (machines=, --machines), or assume one reactance for all generators "
-            "(assumed_reactance_pu=, --assume-reactance)."
-        )
+        raise InputError(_no_machine_message(draft, units))
     for remark, buses in remarks.items():
         draft.notes.append(f"{remark}: {len(buses)}, at bus {listing(dict.fromkeys(buses))}.")
+    if assumed and assumed_reactance_pu:
+        _check_assumed(draft, pd.DataFrame(assumed), assumed_reactance_pu)
     others = [unit for unit in units if unit["in_service"] and unit["kind"] != "synchronous"]
     return pd.DataFrame(machines), pd.DataFrame(others, columns=draft.units.columns)
+
+
+def _no_machine_message(draft: Draft, units: list[Record]) -> str:
+    if not any(unit["in_service"] and unit["kind"] == "generator" for unit in units):
+        return (
+            f"{draft.name} has no synchronous machine in service, and the divider needs one. Add "
+            "a generator or an external grid, or name a unit as synchronous in a machine table."
+        )
+    return (
+        f"{draft.name} has no synchronous machine with a known reactance. Give a machine table or "
+        'DYR file (machines=, --machines), take typical data (machines="typical", --machines '
+        "typical), or assume one reactance for all generators (assumed_reactance_pu=, "
+        "--assume-reactance)."
+    )
+
+
+def _check_assumed(draft: Draft, units: pd.DataFrame, reactance_pu: float) -> None:
+    """Note a reactance on the system base that no machine of these units' size would have."""
+    rating = ratings(draft, units)["mva"].median()
+    on_rating = reactance_pu * rating / draft.base_mva
+    if not PLAUSIBLE_PU[0] <= on_rating <= PLAUSIBLE_PU[1]:
+        draft.notes.append(
+            f"On the base of {draft.base_mva:g} MVA, the assumed reactance is {on_rating:.2g} pu "
+            f"on the rating of the median unit, about {rating:.3g} MVA. A real machine has about "
+            '0.3 pu. Use machines="typical", which does not depend on the base.'
+        )
 
 
 def _pair(
@@ -102,7 +146,7 @@ def _identity(unit: Record) -> Record:
 
 
 def _on_system_base(
-    unit: Record, row: Record, base_mva: float, remarks: dict[str, list[str]]
+    unit: Record, row: Record, draft: Draft, remarks: dict[str, list[str]]
 ) -> Record:
     mva = row["mva"] if row["mva"] > 0 else unit["mva"]
     if not mva > 0:
@@ -125,6 +169,7 @@ def _on_system_base(
         remarks["No xq_transient, so xd_transient is used"].append(unit["bus"])
     if not row["h_s"] > 0:
         remarks["No inertia constant, so the locator assumes a typical one"].append(unit["bus"])
+    base_mva = draft.base_mva
     reactances = {f"{x}_pu": (row[x] + unit["x_step_up"]) * base_mva / mva for x in REACTANCES}
     dynamics = {name: row[name] for name in DYNAMICS}
     return (

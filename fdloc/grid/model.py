@@ -12,6 +12,9 @@ from scipy.sparse.csgraph import connected_components
 from fdloc.errors import InputError, listing
 from fdloc.tables import bus_label, key
 
+#: Our own per-unit constants, and the paper's, are on this base, whatever a network's base is.
+REFERENCE_MVA = 100.0
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Grid:
@@ -49,6 +52,11 @@ class Grid:
             f"Grid({self.name!r}: {len(self.bus_table)} buses, {len(self.branches)} branches, "
             f"{len(self.machines)} synchronous units)"
         )
+
+    @property
+    def reference_pu(self) -> float:
+        """100 MVA in pu. A power or an admittance on that base, times this, is on the grid's."""
+        return REFERENCE_MVA / self.base_mva
 
     @property
     def buses(self) -> list[str]:

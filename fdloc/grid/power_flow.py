@@ -13,7 +13,7 @@ from fdloc.grid.model import Grid, connected_parts
 
 TOLERATED_SHARE = 0.03  # of the power that passes through a bus
 ROUNDING = 3e-4  # of a stored voltage, in pu and radians
-TIE_PU = 1e-3  # a bus tie has less impedance than this; PSS/E's default threshold is 1e-4
+TIE_PU = 1e-3  # on 100 MVA: a bus tie has less impedance; PSS/E's default threshold is 1e-4
 SAME_VOLTAGE_PU = 1e-6
 
 
@@ -56,7 +56,7 @@ def imbalance_note(grid: Grid, generated: np.ndarray, free: np.ndarray) -> str:
     ends = grid.voltage()[grid.ends]
     admittances = grid.branch_admittances()
     has_no_drop = abs(ends[:, 0] - ends[:, 1]) < SAME_VOLTAGE_PU
-    is_tie = has_no_drop & (abs(grid.series_admittance()) > 1 / TIE_PU)
+    is_tie = has_no_drop & (abs(grid.series_admittance()) > grid.reference_pu / TIE_PU)
     group = connected_parts(grid.ends[is_tie], len(grid.nodes))
 
     def of_group(at_nodes: np.ndarray, nodes: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -93,7 +93,10 @@ def _dc_angles(grid: Grid) -> np.ndarray:
     weight = abs(grid.series_admittance()) * np.where(grid.branches["x_pu"] < 0, -1, 1)
     power += incidence.T @ (weight * grid.branches["shift_rad"].to_numpy(float))
     laplacian = incidence.T @ sparse.diags_array(weight) @ incidence
-    return spsolve((laplacian + 1e-6 * sparse.eye_array(len(nodes))).tocsc(), power)
+    one_node_of_each_island = np.isin(nodes.index, np.unique(islands, return_index=True)[1])
+    grounded = laplacian + sparse.diags_array(grid.reference_pu * one_node_of_each_island)
+    angles = spsolve(grounded.tocsc(), power)
+    return angles - (np.bincount(islands, angles) / np.bincount(islands))[islands]
 
 
 def fill_voltages(grid: Grid) -> None:
@@ -102,6 +105,6 @@ def fill_voltages(grid: Grid) -> None:
     voltage[~grid.driven()] = 1
     if (unknown := ~(abs(voltage) > 0)).any():
         rows = grid.admittance()[unknown]
-        inner = rows[:, unknown] + 1e-9 * sparse.eye_array(unknown.sum())
+        inner = rows[:, unknown] + 1e-9 * grid.reference_pu * sparse.eye_array(unknown.sum())
         voltage[unknown] = spsolve(inner.tocsc(), -rows[:, ~unknown] @ voltage[~unknown])
     grid.nodes["vm_pu"], grid.nodes["va_rad"] = abs(voltage), np.angle(voltage)

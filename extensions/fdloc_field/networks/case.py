@@ -55,6 +55,8 @@ class Unit(NamedTuple):
     q_pu: float
     x_source: float = np.nan
     x_step_up: float = 0.0
+    max_mw: float = np.nan
+    short_circuit_mva: float = np.nan
 
 
 @dataclass
@@ -130,9 +132,10 @@ def to_draft(case: Case) -> Draft:
     units["bus"] = units["bus"].astype(str)
     free = [*case.unmodelled, *(bus.number for bus in named if bus.kind == SLACK)]
     branches = pd.DataFrame(rows, columns=BRANCH_COLUMNS)
-    _tie_resistive_branches(branches, count, case.notes)
     parts = bus_table, nodes, branches, units, case.notes, [str(bus) for bus in free]
-    return Draft(case.name, case.base_mva, case.nominal_hz, *parts)
+    draft = Draft(case.name, case.base_mva, case.nominal_hz, *parts)
+    _tie_resistive_branches(draft)
+    return draft
 
 
 def _drop_units_outside(case: Case) -> None:
@@ -150,19 +153,20 @@ def _drop_units_outside(case: Case) -> None:
         )
 
 
-def _tie_resistive_branches(branches: pd.DataFrame, node_count: int, notes: list[str]) -> None:
+def _tie_resistive_branches(draft: Draft) -> None:
     """Give a little reactance to a pure resistance that is the only way to a part of the network.
 
     The divider uses Im(Y) alone, in which such a branch is an open circuit. A leg of a
     three-winding transformer's star can be one.
     """
+    branches, least = draft.branches, draft.impedance(NO_IMPEDANCE_PU)
     ends = branches[["from_node", "to_node"]].to_numpy(int)
-    has_reactance = (branches["x_pu"].abs() >= NO_IMPEDANCE_PU).to_numpy()
-    is_resistive = ~has_reactance & (branches["r_pu"].abs() >= NO_IMPEDANCE_PU).to_numpy()
-    part = connected_parts(ends[~is_resistive], node_count)
+    has_reactance = (branches["x_pu"].abs() >= least).to_numpy()
+    is_resistive = ~has_reactance & (branches["r_pu"].abs() >= least).to_numpy()
+    part = connected_parts(ends[~is_resistive], len(draft.nodes))
     if (is_only_way := is_resistive & (part[ends[:, 0]] != part[ends[:, 1]])).any():
-        branches.loc[is_only_way, "x_pu"] = JUMPER_X_PU
-        notes.append(f"{is_only_way.sum()} branches with resistance alone got {JUMPER_X_PU} pu.")
+        branches.loc[is_only_way, "x_pu"] = jumper = draft.impedance(JUMPER_X_PU)
+        draft.notes.append(f"{is_only_way.sum()} branches with resistance alone got {jumper:g} pu.")
 
 
 def _check(case: Case) -> None:

@@ -41,14 +41,15 @@ def read_mat(path: Path) -> Draft:
     return to_draft(case)
 
 
-def _rows(fields: dict[str, Any], table: str, width: int) -> list[list[float]]:
-    """The first columns of a table."""
+def _rows(fields: dict[str, Any], table: str, width: int, optional: int = 0) -> list[list[float]]:
+    """The first columns of a table, and some ``optional`` further ones, which are NaN if absent."""
     if not np.size(fields.get(table, [])):
         return []
     values = np.atleast_2d(fields[table]).real.astype(float)
     if values.shape[1] < width:
         raise ValueError(f"its {table} table has fewer than {width} columns")
-    return list(values[:, :width].tolist())
+    padded = np.pad(values, ((0, 0), (0, optional)), constant_values=np.nan)
+    return list(padded[:, : width + optional].tolist())
 
 
 def _case(fields: dict[str, Any], name: str) -> Case:
@@ -64,9 +65,10 @@ def _case(fields: dict[str, Any], name: str) -> Case:
         case.buses.append(Bus(int(number), label, kv, int(kind), f"{area:g}", vm, va))
         case.loads.append((int(number), complex(pd, qd) / base))
         case.shunts.append((int(number), complex(gs, bs) / base))
-    for bus, pg, qg, _, _, _, mva, status in _rows(fields, "gen", 8):
-        power = np.nan_to_num([pg, qg]) / base
-        case.units.append(Unit(int(bus), "", "generator", status > 0, mva or np.nan, *power))
+    for bus, pg, qg, _, _, _, mva, status, max_mw in _rows(fields, "gen", 8, optional=1):
+        p, q = np.nan_to_num([pg, qg]) / base
+        unit = Unit(int(bus), "", "generator", status > 0, mva or np.nan, p, q, max_mw=max_mw)
+        case.units.append(unit)
     branches = _rows(fields, "branch", 11)
     parallel = Counter[frozenset[float]]()
     for first, second, r, x, b, _, _, _, tap, shift_deg, status in branches:

@@ -54,9 +54,9 @@ def _stop_units_on_load_buses(draft: Draft, load_buses: list[str]) -> None:
 def is_in_stored_flow(draft: Draft, units: pd.DataFrame) -> bool:
     """Whether the stored voltages show these units' power: with it, less than half as much is left
     over at their buses as they deliver."""
-    branches = draft.branches.replace({"x_pu": {0: JUMPER_X_PU}})
+    branches = draft.branches.replace({"x_pu": {0: draft.impedance(JUMPER_X_PU)}})
     everywhere = pd.DataFrame({"node": draft.nodes.index})  # so that every island counts as driven
-    grid = Grid("", 1, None, draft.bus_table, draft.nodes.copy(), branches, everywhere)
+    grid = Grid("", draft.base_mva, None, draft.bus_table, draft.nodes.copy(), branches, everywhere)
     nodes = draft.bus_table["node"][units["bus"]].to_numpy()
     generated = np.zeros(len(draft.nodes), complex)
     np.add.at(generated, nodes, (units["p_pu"] + 1j * units["q_pu"]).to_numpy(complex))
