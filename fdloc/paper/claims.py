@@ -39,7 +39,7 @@ def proposition_survey(grids: Sequence[Grid]) -> pd.DataFrame:
     """For each grid and kind of B_BUS: the machines for which Proposition 1 fails, and margins."""
     rows = []
     for grid, susceptance in product(grids, ("full", "series")):
-        model = divider(grid, susceptance=susceptance)
+        model = divider(grid, susceptance=susceptance, warn=False)
         table, weights = check_proposition1(model), weighted_bound(model)
         margin = table["margin"].round(9) + 0.0
         spread = np.nan if weights is None else round(weights.max() / weights.min() - 1, 9)
@@ -62,7 +62,8 @@ def two_bus(line_x_pu: float, shunt_b_pu: float = 0.0, far_x_pu: float | None = 
     line |= dict.fromkeys(("g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu", "shift_rad"), 0.0)
     nodes = pd.DataFrame({"shunt_g_pu": 0.0, "shunt_b_pu": [0.0, shunt_b_pu]})
     buses = pd.DataFrame({"node": [0, 1]}, ["1", "2"])
-    return divider(Grid("two buses", 100.0, None, buses, nodes, pd.DataFrame([line]), machines))
+    grid = Grid("two buses", 100.0, None, buses, nodes, pd.DataFrame([line]), machines)
+    return divider(grid, warn=False)
 
 
 def readings(experiment: Experiment, errors: Errors, seeds: range) -> pd.DataFrame:
@@ -139,7 +140,7 @@ def sensitivity(experiment: Experiment, errors: Errors, seeds: range) -> pd.Data
         tried("ramp", f"{factor:g} times as steep", with_ramp(experiment, factor))
     for reactance in ("transient_d", "synchronous"):
         with suppress(InputError):  # a machine table need not have them
-            model = divider(grid, reactance=reactance)
+            model = divider(grid, reactance=reactance, warn=False)
             tried("reactance", reactance, replace(experiment, divider=model))
     tried("susceptance", "series", replace(experiment, divider=divider(grid, susceptance="series")))
     for spread, kind in product(("sd", "variance"), ("additive", "relative")):

@@ -1,5 +1,6 @@
 """The frequency divider: B_BG rotor = -B_BB bus (the paper's equation 1)."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from fdloc.errors import InputError, listing, require_choice
 from fdloc.grid import Grid
+from fdloc.paper.row_sums import row_sum_note
 
 #: Each choice is the mean of these machine reactances.
 REACTANCES = {
@@ -92,6 +94,12 @@ class Divider:
             matrix[:, block] = factors.solve(-self.b_bg[:, block].toarray())[rows]
         return matrix
 
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """If the rows are far from summing to 1: by how much, and why."""
+        note = row_sum_note(self.grid, self.factorised(), self.matrix.sum(axis=1))
+        return (note,) if note else ()
+
     def perturbed(self, branch_error: np.ndarray, machine_error: np.ndarray) -> "Divider":
         """The divider of a grid that differs from the model, as in the paper's equation 2.
 
@@ -108,7 +116,19 @@ def _laplacian(grid: Grid, susceptance: np.ndarray) -> sparse.csc_array:
     return (incidence.T @ sparse.diags_array(susceptance) @ incidence).tocsc()
 
 
-def divider(grid: Grid, *, susceptance: str = "full", reactance: str = "transient") -> Divider:
+def _full_susceptance(grid: Grid) -> sparse.csc_array:
+    """Im(Y), with each branch's ends in the same reference angle.
+
+    A fixed phase shift adds a constant to the angles behind it, and a frequency is the rate of an
+    angle. So neither a vector group nor a phase shifter changes the divider. Left in Y, a shift
+    would scale the branch's coupling by its cosine, which is negative at 150 degrees.
+    """
+    return replace(grid, branches=grid.branches.assign(shift_rad=0.0)).admittance().imag.copy()
+
+
+def divider(
+    grid: Grid, *, susceptance: str = "full", reactance: str = "transient", warn: bool = True
+) -> Divider:
     """Build the frequency divider of a grid: the paper's equation 1.
 
     For N buses and n machines, it gives the deviations of the bus frequencies from those of the
@@ -121,10 +141,13 @@ def divider(grid: Grid, *, susceptance: str = "full", reactance: str = "transien
 
     Args:
         grid: from `load_grid`. docs/grids.md says more on the two options.
-        susceptance: "full" takes B_BUS = Im(Y), as the paper defines it; "series" leaves out
+        susceptance: "full" takes B_BUS = Im(Y), as the paper defines it, but without the
+            transformers' phase shifts, which change no frequency. "series" also leaves out
             shunts, charging and taps, so that every row of the divider sums to 1.
         reactance: "transient" or "synchronous" for the mean of the d and q axes (the paper does
             not say which pair), or "transient_d" for the transient d axis alone.
+        warn: whether a row whose sum is off 1 by more than a quarter gives a ``RuntimeWarning``,
+            which says why. The divider's ``notes`` hold the same text in any case.
 
     Returns:
         The divider. Its ``matrix`` is D, and its ``buses`` and ``machines`` label the rows and
@@ -154,9 +177,11 @@ def divider(grid: Grid, *, susceptance: str = "full", reactance: str = "transien
         )
     plants = units.groupby("node", sort=False).agg({"bus": "first", "b": "sum"})
     if susceptance == "full":
-        b_bus = grid.admittance().imag.copy()
+        b_bus = _full_susceptance(grid)
     else:
         b_bus = _laplacian(grid, grid.series_admittance().imag)
     result = Divider(grid, b_bus, list(plants["bus"]), plants.index.to_numpy(), plants["b"].values)
     _ = result.matrix  # a singular network is reported here, not at first use
+    if warn and result.notes:
+        warnings.warn(result.notes[0], RuntimeWarning, stacklevel=2)
     return result

@@ -27,7 +27,7 @@ class Errors:
         noise: on every bus frequency sample, in the unit of the waveforms.
         parameter_error: on every series susceptance.
         spread: whether those two numbers are a "variance" or a standard deviation ("sd").
-        error_kind: "additive", in pu, or "relative" to the susceptance.
+        error_kind: "additive", in pu on 100 MVA as in the paper, or "relative" to the susceptance.
         machine_error: whether each machine's 1/x gets the parameter error too.
         noise_colour: the correlation of one sample's noise with the next one's; 0 is white.
 
@@ -183,7 +183,7 @@ class Experiment:
         rng, model = np.random.default_rng(seed), self.divider
 
         def draw(values: np.ndarray) -> np.ndarray:
-            scale = values if errors.error_kind == "relative" else np.ones(len(values))
+            scale = values if errors.error_kind == "relative" else model.grid.reference_pu
             return scale * rng.normal(0, errors.sd(errors.parameter_error), len(values))
 
         branch, machine = draw(model.grid.series_admittance().imag), draw(model.machine_b)

@@ -31,7 +31,7 @@ def predictions(system: System, speeds: np.ndarray) -> dict[str, np.ndarray]:
     units, found = system.machines, {}
     susceptance = 2 / (units["xd_transient_pu"] + units["xq_transient_pu"]).to_numpy()
     for kind, label in FORMULAS.items():
-        model = divider(system.grid, susceptance=kind)
+        model = divider(system.grid, susceptance=kind, warn=False)
         # Units on one bus act as one machine, whose speed is their mean weighted by 1/x.
         weights = np.equal.outer(model.machines, units["bus"].to_numpy(str)) * susceptance
         found[label] = model.matrix @ (weights / model.machine_b[:, None]) @ speeds
@@ -142,7 +142,7 @@ def two_bus_ratios(models: dict[str, Divider]) -> pd.DataFrame:
     rows = []
     for name, model in models.items():
         columns = {
-            label: divider(model.grid, susceptance=kind).matrix[:, 0]
+            label: divider(model.grid, susceptance=kind, warn=False).matrix[:, 0]
             for kind, label in FORMULAS.items()
         }
         columns["ANDES"] = turn_one_rotor(model)
@@ -175,7 +175,7 @@ def margins(model: Divider) -> pd.DataFrame:
     """For each machine: the margin of Proposition 1 by each formula, and in ANDES."""
     table = pd.DataFrame(
         {
-            label: check_proposition1(divider(model.grid, susceptance=kind))["margin"]
+            label: check_proposition1(divider(model.grid, susceptance=kind, warn=False))["margin"]
             for kind, label in FORMULAS.items()
         }
     )

@@ -37,7 +37,7 @@ def rotor_energy(segment: Segment, grid: Grid) -> pd.Series:
     terminal, and a machine that resonates lags.
     """
     angles = segment.phasors.select(segment.phasors.of("angle"))
-    model = divider(grid)
+    model = divider(grid, warn=False)
     row_of = grid.bus_table.index.get_indexer
     rotor = _rotor_angles(model.matrix[row_of(angles.channels["bus"])], angles.values)
     terminal = model.matrix[row_of(model.machines)] @ rotor

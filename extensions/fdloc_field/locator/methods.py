@@ -12,6 +12,7 @@ import pandas as pd
 
 from fdloc.errors import InputError, require_choice
 from fdloc.grid import Grid
+from fdloc.paper.divider import divider
 from fdloc_field.detection import Detection, Segment
 from fdloc_field.locator import admittance, bayes, ladder, rivals
 from fdloc_field.locator.bayes.harmonics import clear_harmonics
@@ -161,17 +162,24 @@ def _proposition1(seen: Observation) -> Verdict:
     return replace(verdict, sources=[NamedSource(tied[0], tied)], tie=True, doubts=doubts)
 
 
+def _with_divider_notes(verdict: Verdict, grid: Grid) -> Verdict:
+    """For a method that rests on the paper's divider."""
+    return replace(verdict, notes=list(divider(grid, warn=False).notes))
+
+
 def _tls(seen: Observation) -> Verdict:
     verdict = from_scores(
         rivals.tls(seen.detection.main, seen.grid),
         doubt="TLS finds the rotors that swing most. Near a natural mode they are often no source.",
     )
     buses = verdict.scores.index[verdict.scores >= TLS_SHARE][:MOST_TLS_SOURCES]
-    return replace(verdict, sources=[NamedSource(bus, [bus]) for bus in buses])
+    verdict = replace(verdict, sources=[NamedSource(bus, [bus]) for bus in buses])
+    return _with_divider_notes(verdict, seen.grid)
 
 
 def _rotor_energy(seen: Observation) -> Verdict:
-    return from_scores(seen.pooled(lambda segment: ladder.rotor_energy(segment, seen.grid)))
+    verdict = from_scores(seen.pooled(lambda segment: ladder.rotor_energy(segment, seen.grid)))
+    return _with_divider_notes(verdict, seen.grid)
 
 
 def _response_match(seen: Observation) -> Verdict:

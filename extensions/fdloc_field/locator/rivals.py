@@ -76,7 +76,7 @@ def tls(segment: Segment, grid: Grid) -> pd.Series:
     swamp the estimate, so we leave those out.
     """
     frequency = _bus_frequencies(segment)
-    model = divider(grid)
+    model = divider(grid, warn=False)
     measured_rows = model.matrix[grid.bus_table.index.get_indexer(frequency.columns)]
     _, singular, combinations = np.linalg.svd(measured_rows, full_matrices=False)
     cutoff = TLS_CUTOFF * singular[0] if len(measured_rows) < len(grid.buses) else 0

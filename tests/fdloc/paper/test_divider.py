@@ -28,7 +28,7 @@ def test_case9_by_hand(case, susceptance, reactance):
         b_bus[ends] += np.eye(2) * charging / 2 * (susceptance == "full")
     b_bg = np.eye(9, 3) / X[reactance]
     b_bb = b_bus - np.diag(b_bg.sum(axis=1))
-    divider = fdloc.divider(case("case9"), susceptance=susceptance, reactance=reactance)
+    divider = fdloc.divider(case("case9"), susceptance=susceptance, reactance=reactance, warn=False)
     assert_allclose(divider.b_bb.toarray(), b_bb, atol=1e-8)
     assert_allclose(divider.b_bg.toarray(), b_bg)
     assert_allclose(divider.matrix, -np.linalg.pinv(b_bb) @ b_bg, atol=1e-9)
