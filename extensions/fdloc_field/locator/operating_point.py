@@ -15,7 +15,7 @@ from fdloc.grid import Grid
 
 # Another dispatch moves a branch by about the lesser of this angle and this flow.
 BRANCH_ANGLE_SD_RAD = 0.1
-BRANCH_FLOW_SD_PU = 10.0
+BRANCH_FLOW_SD_PU = 10.0  # on 100 MVA
 #: The PMUs are fitted loosely at first, so that a wrong one shows, and then closely.
 PMU_SD_RAD = (0.1, 0.05, 0.002)
 OUTLIER_RAD = 0.3  # from the fit; less than the 30 degrees of a transformer's phase shift
@@ -39,7 +39,7 @@ def _spread(grid: Grid, nodes: np.ndarray, change: np.ndarray) -> np.ndarray:
     """
     count = len(grid.nodes)
     incidence = grid.incidence()
-    per_flow = abs(grid.series_admittance()) / BRANCH_FLOW_SD_PU
+    per_flow = abs(grid.series_admittance()) / (BRANCH_FLOW_SD_PU * grid.reference_pu)
     branch_weight = np.maximum(1 / BRANCH_ANGLE_SD_RAD, per_flow) ** 2
     laplacian = incidence.T @ sparse.diags_array(branch_weight) @ incidence
     laplacian = laplacian + ANCHOR * sparse.eye_array(count)

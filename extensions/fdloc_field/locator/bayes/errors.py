@@ -69,7 +69,7 @@ def branch_admittance(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_a
 def branch_angle(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
     """The steady angle across each branch, which depends on the dispatch."""
     branches = model.branches
-    flow_limit_rad = prior.branch_flow_sd_pu / abs(branches.mutual[:, 0])
+    flow_limit_rad = prior.branch_flow_sd_pu * model.grid.reference_pu / abs(branches.mutual[:, 0])
     further_rad = np.minimum(prior.branch_angle_sd_rad, flow_limit_rad)
     sd_rad = prior.dispatch_sd * abs(branches.across) + further_rad
     return _branch_columns(model, sd_rad[:, None, None] * branches.by_angle, x)

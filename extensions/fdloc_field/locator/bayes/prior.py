@@ -144,7 +144,7 @@ class Prior(Constants):
     )
     branch_flow_sd_pu: float = constant(
         5.0,
-        "pu",
+        "pu on 100 MVA",
         "Limit of the flow that this further angle may stand for.",
         "Across a very short branch the same angle would be an impossible flow.",
     )
