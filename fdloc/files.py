@@ -1,7 +1,9 @@
 """Find the compendium's own files, and read and write users' files safely."""
 
+import errno
 import os
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 from fdloc.errors import InputError
@@ -10,6 +12,10 @@ PathLike = str | os.PathLike[str]
 PACKAGE = Path(__file__).parent
 #: The folder with notebooks/, data/ and figures/: inside an installed wheel, else the checkout.
 ROOT = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
+
+
+class WriteError(InputError, OSError):
+    """A folder takes no files. It is an ``OSError`` too, for the programs that catch those."""
 
 
 def existing_file(path: PathLike, what: str, limit_mb: int) -> Path:
@@ -37,7 +43,7 @@ def output_folder(path: PathLike) -> Path:
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(
+        raise WriteError(
             f"Cannot create the folder {path} ({error.strerror}). Choose another."
         ) from None
     return path
@@ -49,5 +55,21 @@ def write(path: Path, content: str | bytes) -> None:
     try:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
         draft.replace(path)
+    except OSError as error:
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        fix = "Free some space" if is_full else "Make it writable"
+        raise WriteError(
+            f"Cannot write {path.name} into the folder {path.parent} ({error.strerror}). {fix}, "
+            "or choose another folder."
+        ) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def writable_folder(path: PathLike) -> Path:
+    """`output_folder`, tried with a file, so that no long run ends at a folder that takes none."""
+    trial = output_folder(path) / ".trial"
+    write(trial, "trial")
+    trial.unlink(missing_ok=True)
+    return trial.parent

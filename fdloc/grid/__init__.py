@@ -12,6 +12,7 @@ power_flow                  its steady voltages, completed and checked
 
 import math
 import os
+from pathlib import Path
 from typing import Any
 
 from fdloc import compat
@@ -35,6 +36,12 @@ def is_network_name(network: object) -> bool:
 def is_typical(machines: object) -> bool:
     """Whether this asks for typical machine data. A file of that name comes first."""
     return machines == TYPICAL and not os.path.isfile(TYPICAL)
+
+
+def built_in_machines(network: object) -> Path | None:
+    """Our machine table for the network of this name, if we have one."""
+    table = ROOT / "data" / "machines" / f"{network}.csv" if is_network_name(network) else None
+    return table if table and os.path.isfile(table) else None
 
 
 @within_memory
@@ -77,9 +84,8 @@ def load_grid(
         )
     if is_network_name(network):
         draft = cache.builtin(network)
-        shipped = ROOT / "data" / "machines" / f"{network}.csv"
-        if machines is None and assumed_reactance_pu is None and shipped.exists():
-            machines = shipped
+        if machines is None and assumed_reactance_pu is None:
+            machines = built_in_machines(network)
     elif isinstance(network, str | os.PathLike):
         draft = compat.load("read_network_file")(network)
     else:

@@ -62,15 +62,20 @@ def _same_random_numbers() -> Iterator[None]:
         random.setstate(state)
 
 
-def read_builtin(name: str) -> Draft:
-    """One of the networks that ship with pandapower."""
+def builtin_network(name: str) -> Callable[[], Any]:
+    """The function that makes the network of this name."""
     if name not in (networks := builtin_networks()):
         raise InputError(
             f"pandapower has no network {name!r}, and a file of that name does not exist. "
             + suggest(name, networks)
         )
+    return networks[name]
+
+
+def read_builtin(name: str) -> Draft:
+    """One of the networks that ship with pandapower."""
     with quiet(), _same_random_numbers():
-        draft = read_net(networks[name](), name)
+        draft = read_net(builtin_network(name)(), name)
     draft.is_solved_case = bool(draft.nodes["va_rad"].notna().all())
     return draft
 

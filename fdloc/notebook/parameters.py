@@ -8,6 +8,8 @@ list the choices in a comment: ``spread: str = "sd"  # one of: sd, variance``.
 import ast
 import math
 import re
+import reprlib
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +17,10 @@ from typing import Any
 import yaml
 
 from fdloc.errors import InputError, suggest
+from fdloc.notebook import typed_yaml
+
+DEFAULTS_HEADING = "# Default parameters"
+INJECTED_HEADING = "# Parameters\n"  # papermill's
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,45 @@ def declared(source: str) -> dict[str, Parameter]:
     return found
 
 
+def _assignments(source: str) -> dict[str, bool]:
+    """The names that a cell's own statements assign, and whether each has an annotation."""
+    found = {}
+    with suppress(SyntaxError, ValueError):
+        for statement in ast.parse(source).body:
+            match statement:
+                case ast.AnnAssign(ast.Name(name)) | ast.Assign([ast.Name(name)]):
+                    found[name] = isinstance(statement, ast.AnnAssign)
+    return found
+
+
+def find_cell(history: Sequence[str]) -> int:
+    """Which of the cells that have run is the parameters cell. A kernel does not know their tags.
+
+    It is the last that declares ``output_dir``, with an annotation or under our heading. Failing
+    that, it is the first that assigns it, because papermill's cell comes after it.
+    """
+    cells = {at: _assignments(source) for at, source in enumerate(history)}
+    assigning = [at for at, names in cells.items() if "output_dir" in names]
+    declaring = [
+        at
+        for at, names in cells.items()
+        if names.get("output_dir") or history[at].startswith(DEFAULTS_HEADING)
+    ]
+    if not (candidates := declaring[-1:] or assigning):
+        raise InputError(
+            'No parameters cell has run. Run it first; it must hold output_dir: str = "figures".'
+        )
+    return candidates[0]
+
+
+def injected(later_cells: Sequence[str]) -> list[str] | None:
+    """The parameters that papermill has set in these cells, or None if it has added no cell."""
+    cells = [source for source in later_cells if source.startswith(INJECTED_HEADING)]
+    names = [name for source in cells for name in _assignments(source)]
+    # --inject-paths adds two names of papermill's own.
+    return [name for name in names if not name.startswith("PAPERMILL_")] if cells else None
+
+
 def checked(name: str, value: Any, parameters: dict[str, Parameter]) -> Any:
     """The value as the type that the notebook declares."""
     if name not in parameters:
@@ -56,16 +101,28 @@ def checked(name: str, value: Any, parameters: dict[str, Parameter]) -> Any:
         return str(value)
     try:
         converted = _convert(value, parameter.annotation)
+    except typed_yaml.DecimalCommaError as question:
+        raise InputError(f"Parameter {name!r} is {reprlib.repr(value)}. {question}") from None
     except (ValueError, OverflowError, yaml.YAMLError):
         assert parameter.annotation is not None
+        kind = ast.unparse(parameter.annotation)
         raise InputError(
-            f"Parameter {name!r} is {value!r}, but must be {ast.unparse(parameter.annotation)}. "
-            f"Its default is {parameter.default!r}."
+            f"Parameter {name!r} is {reprlib.repr(value)}, but must be {kind}. "
+            + (_advice(name, value, kind) or f"Its default is {parameter.default!r}.")
         ) from None
     for item in converted if isinstance(converted, list) else [converted]:
         if parameter.choices and item is not None and item not in parameter.choices:
             raise InputError(f"Parameter {name!r} is {item!r}. {suggest(item, parameter.choices)}")
     return converted
+
+
+def _advice(name: str, value: Any, kind: str) -> str:
+    """How to write a value that was refused, if that is plain."""
+    if "str" in kind and "list" not in kind and isinstance(value, int | float):
+        return f"To keep it as text, give papermill -r {name} in place of -p, or put it in quotes."
+    if "float" in kind and isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value):
+        return f"Did you mean {value.replace(',', '.')}?"
+    return ""
 
 
 def _convert(value: Any, annotation: ast.expr | None) -> Any:
@@ -102,5 +159,5 @@ def _convert(value: Any, annotation: ast.expr | None) -> Any:
 
 def _as_list(value: Any) -> list[Any]:
     if isinstance(value, str):
-        value = yaml.safe_load(value if value.lstrip().startswith("[") else f"[{value}]")
+        value = typed_yaml.load(value if value.lstrip().startswith("[") else f"[{value}]")
     return list(value) if isinstance(value, list | tuple) else [value]

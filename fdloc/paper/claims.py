@@ -16,6 +16,15 @@ from fdloc.paper.experiment import Errors, Experiment, by_least_squares, by_tls,
 from fdloc.paper.proposition import check_proposition1, weighted_bound
 
 WAVEFORM_TOLERANCE = 0.5  # a waveform counts as recovered if it is off by less, relatively
+RULE_OF_METRIC = {
+    "success": "noise floor (ours)",
+    "told_the_number": "told the number",
+    "quarter_of_largest": "1/4 of the largest",
+    "third_of_largest": "1/3 of the largest",
+    "half_of_largest": "1/2 of the largest",
+    "waveform": "all samples",
+    "median_waveform": "median sample",
+}
 
 
 def inverse_properties(model: Divider) -> dict[str, float]:
@@ -101,11 +110,26 @@ def under_other_rules(trials: pd.DataFrame) -> dict[str, pd.Series]:
     return outcomes
 
 
+def recovered(trials: pd.DataFrame) -> dict[str, pd.Series]:
+    """Whether each of `Experiment.trials` recovers the waveforms, by each measure of the error."""
+    errors = {"all samples": "source_error", "median sample": "typical_source_error"}
+    return {rule: trials[column] < WAVEFORM_TOLERANCE for rule, column in errors.items()}
+
+
+def outcomes_by_metric(trials: pd.DataFrame) -> dict[str, pd.Series | None]:
+    """Each trial's outcome under every rule, by the name that the rule has in a sweep's table.
+
+    "both" needs the right sources by our rule, and the waveforms over all samples. A rule that
+    `under_other_rules` leaves out has None.
+    """
+    by_rule = under_other_rules(trials) | recovered(trials)
+    outcomes = {metric: by_rule.get(rule) for metric, rule in RULE_OF_METRIC.items()}
+    return {"both": trials["right"] & by_rule["all samples"]} | outcomes
+
+
 def success_by_rule(trials: pd.DataFrame) -> pd.Series:
     """The share of trials that bear out each of the paper's two claims for TLS, by each rule."""
-    errors = {"all samples": "source_error", "median sample": "typical_source_error"}
-    recovered = {rule: trials[column] < WAVEFORM_TOLERANCE for rule, column in errors.items()}
-    outcomes = {"sources": under_other_rules(trials), "waveforms": recovered}
+    outcomes = {"sources": under_other_rules(trials), "waveforms": recovered(trials)}
     rates = {claim: pd.DataFrame(by_rule).mean() for claim, by_rule in outcomes.items()}
     return pd.concat(rates, names=["claim", "rule"])
 

@@ -114,6 +114,22 @@ def by_least_squares(divider: Divider, samples: np.ndarray, rate_hz: float) -> E
     return Estimate(rotor, name_sources(rotor, floor=floor_of_fit(divider.matrix, samples)))
 
 
+def pick_sources(divider: Divider, count: int, seed: int) -> list[str]:
+    """The buses of ``count`` machines drawn at random, or of all if there are no more.
+
+    They are drawn from the machines in the order of their size, so that the buses' order and labels
+    matter only among machines of one size. The draw is independent of that seed's errors.
+    """
+    if seed < 0:
+        raise InputError(f"seed is {seed}. Make it zero or positive.")
+    if count < 1:
+        raise InputError("There is no waveform. Give one for each source.")
+    size = (divider.machine_b / divider.machine_b.max()).round(6)
+    by_size = np.argsort(-size, kind="stable")
+    drawn = np.random.default_rng(seed).spawn(1)[0].permutation(by_size)
+    return [divider.machines[at] for at in drawn[:count]]
+
+
 @dataclass(frozen=True)
 class Experiment:
     """The paper's experiment: a few rotors follow formulas, and all others stand still.
@@ -150,11 +166,12 @@ class Experiment:
     @cached_property
     def source_buses(self) -> list[str]:
         """The sources as bus labels."""
-        labels = [self.divider.grid.label(bus) for bus in self.sources]
+        labels = [self.divider.grid.find(bus) or "" for bus in self.sources]
         if not labels or len(set(labels) & set(self.divider.machines)) < len(labels):
             raise InputError(
                 f"The sources {list(self.sources)} must be distinct machine buses of "
-                f"{self.divider.grid.name}. Choose from {listing(self.divider.machines, 20)}."
+                f"{self.divider.grid.name}. Choose from {listing(self.divider.machines, 20)}. "
+                "In a notebook, an empty list lets the seed pick them."
             )
         return labels
 

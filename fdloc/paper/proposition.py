@@ -66,6 +66,12 @@ def rank_by_magnitude(frequency: pd.DataFrame) -> pd.Series:
     return frequency.pow(2).mean().pow(0.5).sort_values(ascending=False, kind="stable")
 
 
+def largest_buses(frequency: pd.DataFrame) -> list[str]:
+    """The first of `rank_by_magnitude`, with those that equal it, as buses on one node do."""
+    ranking = rank_by_magnitude(frequency)
+    return list(ranking.index[ranking >= ranking.iloc[0] * (1 - TIE)])
+
+
 def weighted_bound(divider: Divider) -> pd.Series | None:
     """The weights z for which |u_j| / z_j is largest at a source, or None if they are not proved.
 

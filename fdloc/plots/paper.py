@@ -1,5 +1,6 @@
 """The paper's figures."""
 
+import warnings
 from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fdloc.errors import listing
 from fdloc.paper.experiment import Experiment
 from fdloc.paper.proposition import dominant, rank_by_magnitude
 from fdloc.plots import network
@@ -38,6 +40,8 @@ def bus_frequencies(
     magnitudes mislead: where some other bus, drawn or not, exceeds the smallest of the sources."""
     sources, grid = experiment.source_buses, experiment.divider.grid
     shown = [label for bus in buses if (label := grid.find(bus))]
+    if unknown := [bus for bus in buses if not grid.find(bus)]:
+        warnings.warn(f"{grid.name} has no bus {listing(unknown)} to show.", stacklevel=2)
     table = frequency[list(dict.fromkeys([*sources, *shown]))]
     numbers = table.add_prefix("bus_")
     heights = [3, 2] if mark else [3]
