@@ -4,8 +4,12 @@
     execute, kernel     a notebook through papermill, in a private kernel and folder
     cluster             the same on the workers of a Dask cluster
     reproduce           all notebooks, and a check of their numbers against the committed ones
-    sweep_file, sweep   a sweep's definition and points; its run, results and summary
+    resume              what an interrupted run of them had finished
+    sweep_file, sweep   a sweep's definition and points; its run and results
+    sweep_changes       why points run again
+    sweep_pages         its summary, and the page of each point
     sweep_plots         the figures of that summary
+    sweep_labels        the readable names in both
     page                Markdown and executed notebooks as HTML that needs no network
     site/               the rendered site, with the manual, the figures and the reference
 

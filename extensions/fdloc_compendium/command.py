@@ -2,13 +2,14 @@
 
 import argparse
 import os
+import threading
 from pathlib import Path
 
 from fdloc import files
 from fdloc.errors import InputError, print_text
 from fdloc_compendium.execute import cores
 from fdloc_compendium.reproduce import reproduce
-from fdloc_compendium.sweep import run_sweep
+from fdloc_compendium.sweep import TIMEOUT_S, run_sweep
 from fdloc_compendium.sweep_file import read_sweep
 
 
@@ -16,6 +17,8 @@ def add_reproduce_arguments(command: argparse.ArgumentParser) -> None:
     """Give the command its arguments, and the function that runs it."""
     command.set_defaults(command=_reproduce)
     add = command.add_argument
+    chosen = "names or numbers, such as 04; default: the paper's notebooks"
+    add("notebooks", nargs="*", metavar="NAME", help=chosen)
     add("--all", action="store_true", help="also run our studies, which take much longer")
     add("--check", action="store_true", help="compare with the committed numbers")
     add("--out", type=Path, metavar="DIR", help="default: the checkout, else fdloc-compendium")
@@ -31,6 +34,8 @@ def add_sweep_arguments(command: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="default: sweeps/<name of FILE>")
     add("--workers", type=int, metavar="N", help="local kernels at a time; default: one a core")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    limit = f"for each point; default: {TIMEOUT_S:g}; 0 sets no limit"
+    add("--timeout", type=float, default=TIMEOUT_S, metavar="SECONDS", help=limit)
 
 
 def _reproduce(options: argparse.Namespace) -> int:
@@ -42,7 +47,7 @@ def _reproduce(options: argparse.Namespace) -> int:
     out = options.out
     if out is None and not options.check:
         out = files.ROOT if files.PACKAGE.parent == files.ROOT else Path("fdloc-compendium")
-    problems = reproduce(out, options.all, options.check)
+    problems = reproduce(out, options.all, options.check, options.notebooks)
     for problem in problems:
         print_text(f"fdloc: {problem}", error=True)
     if options.check and not problems:
@@ -55,8 +60,10 @@ def _reproduce(options: argparse.Namespace) -> int:
 def _sweep(options: argparse.Namespace) -> int:
     if options.workers is not None and options.workers < 1:
         raise InputError(f"--workers is {options.workers}. Make it at least 1.")
-    out = options.out or Path("sweeps", options.file.stem)
-    table = run_sweep(read_sweep(options.file), out, options.workers or cores(), options.scheduler)
+    if not 0 <= options.timeout < threading.TIMEOUT_MAX:
+        raise InputError(f"--timeout is {options.timeout:g}. Give seconds, or 0 for no limit.")
+    out, workers = options.out or Path("sweeps", options.file.stem), options.workers or cores()
+    table = run_sweep(read_sweep(options.file), out, workers, options.scheduler, options.timeout)
     failed = table[table["status"] != "ok"]
     for point, error in zip(failed["point"], failed["error"], strict=True):
         print_text(f"fdloc: point {point} failed: {error}", error=True)

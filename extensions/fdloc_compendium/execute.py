@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
@@ -25,6 +26,7 @@ from nbformat import NotebookNode
 from fdloc import files
 from fdloc.errors import InputError
 from fdloc.grid import cache
+from fdloc.notebook import parameters
 from fdloc_compendium.page import FOLDED, SOLUTION
 
 NOTEBOOKS = files.ROOT / "notebooks"
@@ -39,6 +41,7 @@ class Job:
     parameters: dict[str, Any] = field(default_factory=dict)
     inputs: dict[str, bytes] = field(default_factory=dict)
     one_thread: bool = True
+    timeout_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,12 @@ def read_notebook(path: Path) -> NotebookNode:
         return nbformat.read(path, as_version=4)
     except Exception as error:
         raise InputError(f"Cannot read the notebook {path} ({error}). Check the file.") from None
+
+
+def declared_parameters(notebook: NotebookNode) -> dict[str, parameters.Parameter] | None:
+    """Those of the cell that is tagged as the parameters cell, if there is one."""
+    cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", [])]
+    return parameters.declared(cells[0].source) if cells else None
 
 
 def notebook_text(notebook: NotebookNode) -> str:
@@ -94,12 +103,50 @@ class _Kernel(AsyncKernelManager):
         self._client = super().client(**options)
         return self._client
 
+    def end_process(self) -> None:
+        """End the kernel's process, from any thread and whatever it is doing."""
+        with suppress(AttributeError, OSError, TypeError):  # not started yet, or already gone
+            pid = self.provisioner.pid  # type: ignore[union-attr]
+            if os.name == "posix":
+                os.killpg(pid, signal.SIGKILL)  # it leads a group, with all that it has started
+            else:
+                os.kill(pid, signal.SIGTERM)
+
     def close(self) -> None:
         """End the kernel and close its sockets, which nbclient leaves to the manager's owner."""
         if self._client is not None:
             self._client.stop_channels()
         if self.has_kernel:
             run_sync(self.shutdown_kernel)(now=True)
+
+
+class _Watch:
+    """Ends a kernel that still runs ``timeout_s`` after its first cell began."""
+
+    def __init__(self, kernel: _Kernel, timeout_s: float | None) -> None:
+        self.has_expired = False
+        self._kernel = kernel
+        self._timer = threading.Timer(timeout_s, self._expire) if timeout_s else None
+
+    def start(self, **cell: object) -> None:
+        if self._timer and self._timer.ident is None:
+            self._timer.start()
+
+    def cancel(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+
+    def _expire(self) -> None:
+        self.has_expired = True
+        self._kernel.end_process()
+
+
+def _early_exit(notebook: NotebookNode) -> str:
+    """An error for a notebook that has left through ``sys.exit(0)``, which papermill accepts."""
+    for number, cell in enumerate(notebook.cells, 1):
+        if any(output.get("ename") == "SystemExit" for output in cell.get("outputs", [])):
+            return f"The notebook exited in cell {number}, before its end. Remove that exit."
+    return ""
 
 
 class Runner:
@@ -121,8 +168,7 @@ class Runner:
     def _stop(self) -> None:
         self._stopped = True
         for kernel in list(self._kernels):
-            with suppress(AttributeError, OSError, TypeError):  # not started yet, or already gone
-                os.kill(kernel.provisioner.pid, signal.SIGTERM)  # type: ignore[union-attr]
+            kernel.end_process()
 
     def run_all(self, jobs: Mapping[str, Job], workers: int) -> Generator[tuple[str, Outcome]]:
         """Each job's name and outcome, as it finishes."""
@@ -146,6 +192,7 @@ class Runner:
                 files.write(work / name, content)
             kernel, error = self._kernel(Path(tmp), job), ""
             self._kernels.add(kernel)
+            watch = _Watch(kernel, job.timeout_s)
             try:
                 papermill.execute_notebook(
                     _without_run_details(job.notebook),
@@ -158,12 +205,14 @@ class Runner:
                     start_timeout=180,
                     km=kernel,
                     on_cell_start=self._refuse_if_stopped,
+                    on_cell_execute=watch.start,
                 )
             except papermill.PapermillExecutionError as failure:
                 error = f"{failure.ename}: {failure.evalue}"
             except Exception as failure:  # the kernel died, or never started
                 error = f"{type(failure).__name__}: {failure}"
             finally:
+                watch.cancel()
                 kernel.close()
                 self._kernels.discard(kernel)
             written = {}
@@ -172,6 +221,9 @@ class Runner:
                 if path.is_file() and name not in job.inputs:
                     written[name] = path.read_bytes()
             notebook = read_notebook(executed) if executed.exists() else job.notebook
+            if watch.has_expired:
+                error = f"It timed out after {job.timeout_s:g} s. Allow more with --timeout."
+            error = error or _early_exit(notebook)
             plain_error = re.sub(r"\x1b\[[0-9;]*m", "", error)  # without its colours
             return Outcome(_without_run_details(notebook), written, plain_error)
 

@@ -24,6 +24,11 @@ STYLE = Path(__file__).with_name("page.css").read_text("utf-8")
 STYLE += HtmlFormatter().get_style_defs(".highlight")
 FOLDED = "folded"  # the tag of a cell whose code is not part of the argument
 SOLUTION = "solution"  # the tag of a cell whose code and outputs answer an exercise
+_FOLDED_UNDER = {
+    "parameters": "Parameters",
+    "injected-parameters": "Set for this run",
+    FOLDED: "Code",
+}
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -35,10 +40,17 @@ class _Renderer(mistune.HTMLRenderer):
         return super().link(text, re.sub(r"^(\w+)\.ipynb", r"\1.html", url), title)
 
     def block_math(self, text: str) -> str:
-        return f'<div class="wide">{convert(text, display="block")}</div>'
+        return f'<div class="wide">{_formula(text, "block")}</div>'
 
     def inline_math(self, text: str) -> str:
-        return convert(text)
+        return _formula(text, "inline")
+
+
+def _formula(text: str, display: str) -> str:
+    try:
+        return str(convert(text, display=display))
+    except Exception:  # the converter's errors have no common base; a user's page must still come
+        return f"<code>{html.escape(text)}</code>"
 
 
 def markdown(text: str) -> str:
@@ -82,7 +94,7 @@ def cells_html(notebook: "NotebookNode") -> str:
             parts.append(markdown(cell.source))
         elif cell.cell_type == "code":
             code = highlight(cell.source, PythonLexer(), HtmlFormatter())
-            title = "Parameters" if "parameters" in tags else "Code" if FOLDED in tags else ""
+            title = next((title for tag, title in _FOLDED_UNDER.items() if tag in tags), "")
             outputs = "\n".join(map(_output, cell.outputs))
             whole = (folded(title, code, "code") if title else code) + outputs
             parts.append(folded("Solution", whole, SOLUTION) if SOLUTION in tags else whole)

@@ -1,9 +1,9 @@
 """``fdloc sweep``: run each point of a definition once, and collect the results."""
 
-import base64
 import json
 import shutil
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,26 +11,32 @@ import filelock
 import pandas as pd
 
 from fdloc import files, tables
-from fdloc.errors import InputError
+from fdloc.errors import InputError, listing, print_text
 from fdloc.notebook import METRICS_SUFFIX
-from fdloc.notebook.markup import plain, table_html
-from fdloc.plots import style
 from fdloc.progress import progress
-from fdloc_compendium import page
 from fdloc_compendium.cluster import run_on_cluster
 from fdloc_compendium.execute import Outcome, Runner, notebook_text
+from fdloc_compendium.sweep_changes import earlier_runs, read_record, what_differs, why_again
 from fdloc_compendium.sweep_file import FORMAT, Point, Sweep, versions
-from fdloc_compendium.sweep_plots import heat_map, lines, varied
+from fdloc_compendium.sweep_pages import PLOTS, POINT_PAGE, Summary, point_page, stated
+
+TIMEOUT_S = 7200.0  # for one point; our longest notebook takes about half of it
 
 
-def run_sweep(sweep: Sweep, out: Path, workers: int, scheduler: str | None = None) -> pd.DataFrame:
+def run_sweep(
+    sweep: Sweep,
+    out: Path,
+    workers: int,
+    scheduler: str | None = None,
+    timeout_s: float | None = TIMEOUT_S,
+) -> pd.DataFrame:
     """Run the points that have no finished result in ``out``. Returns the table of all points."""
     if any(out.resolve().is_relative_to(r.resolve() / "figures") for r in (files.ROOT, Path())):
         raise InputError("A sweep never writes into figures/. Choose another --out.")
-    out = files.output_folder(out)
+    out = files.writable_folder(out)
     try:
         with filelock.FileLock(out / ".lock", timeout=0):
-            _run_missing(sweep, out, workers, scheduler)
+            _run_missing(sweep, out, workers, scheduler, timeout_s)
             return _collect(sweep, out)
     except filelock.Timeout:
         message = f"Another sweep is running in {out}. Wait, or use another --out."
@@ -38,41 +44,63 @@ def run_sweep(sweep: Sweep, out: Path, workers: int, scheduler: str | None = Non
 
 
 def _stored(out: Path, name: str) -> dict[str, Any]:
-    try:
-        return dict(json.loads((out / "points" / name / "point.json").read_text("utf-8")))
-    except (OSError, ValueError):
-        return {}
+    return read_record(out / "points" / name / "point.json")
 
 
-def _run_missing(sweep: Sweep, out: Path, workers: int, scheduler: str | None) -> None:
+def _run_missing(
+    sweep: Sweep, out: Path, workers: int, scheduler: str | None, timeout_s: float | None
+) -> None:
     points = sweep.points
-    jobs = {n: point.job for n, point in points.items() if _stored(out, n).get("status") != "ok"}
-    print(f"{len(points)} points: {len(points) - len(jobs)} already finished, {len(jobs)} to run.")
-    if not jobs:
+    missing = [name for name in points if _stored(out, name).get("status") != "ok"]
+    finished = len(points) - len(missing)
+    print_text(f"{len(points)} points: {finished} already finished, {len(missing)} to run.")
+    if not missing:
         return
+    for name, values in sweep.grid.items():
+        print_text(f"  {name}: {listing(values, 20)}")
+    earlier = earlier_runs(sweep, missing, out)
+    for line in why_again(sweep, earlier):
+        print_text(line)
+    files.writable_folder(out / "points")
+    jobs = {name: replace(points[name].job, timeout_s=timeout_s) for name in missing}
     with Runner() as runner:
         run_all: Any = run_on_cluster if scheduler else runner.run_all
         outcomes = run_all(jobs, scheduler or workers)
         with closing(outcomes), progress(len(jobs), "Sweeping", "point") as counter:
             for name, outcome in outcomes:
-                _store(out / "points" / name, points[name], outcome)
+                _store(out / "points" / name, points[name], outcome, list(sweep.grid))
                 counter.update()
+    if comparison := what_differs(earlier, {name: _stored(out, name) for name in earlier}):
+        print_text(comparison)
 
 
-def _store(folder: Path, point: Point, outcome: Outcome) -> None:
-    """Write a point's files, and last its point.json, which marks it as complete."""
-    shutil.rmtree(folder, ignore_errors=True)
+def _metrics(outcome: Outcome) -> tuple[dict[str, Any], str]:
+    """All that a point has recorded, and an error if some of it cannot be read."""
     metrics: dict[str, Any] = {}
     for name, content in outcome.files.items():
-        if (folder / name).resolve().is_relative_to(folder.resolve()):
-            files.write(folder / name, content)
-        if name.endswith(METRICS_SUFFIX):
-            metrics |= json.loads(content)
-    error = outcome.error or outcome.skipped
+        try:
+            metrics |= json.loads(content) if name.endswith(METRICS_SUFFIX) else {}
+        except (ValueError, TypeError):
+            return {}, f"{name} is not a JSON object of names and values. Use run.record."
+    return metrics, ""
+
+
+def _store(folder: Path, point: Point, outcome: Outcome, swept: list[str]) -> None:
+    """Write a point's files, and last its point.json, which marks it as complete."""
+    shutil.rmtree(folder, ignore_errors=True)
+    saved = [n for n in outcome.files if (folder / n).resolve().is_relative_to(folder.resolve())]
+    for name in saved:
+        files.write(folder / name, outcome.files[name])
+    metrics, unreadable = _metrics(outcome)
+    error = outcome.error or outcome.skipped or unreadable
     files.write(folder / "notebook.ipynb", notebook_text(outcome.notebook))
+    title = stated({name: point.values[name] for name in swept})
+    readable = point_page(title, error, outcome.notebook, ["notebook.ipynb", *saved])
+    files.write(folder / POINT_PAGE, readable)
     status = "failed" if error else "ok"
     record: dict[str, Any] = {"format": FORMAT, "status": status, "error": error}
     record |= {"parameters": point.values, "metrics": metrics, "versions": versions()}
+    record |= {"digests": point.digests}
     files.write(folder / "point.json", json.dumps(record, indent=1, default=str) + "\n")
 
 
@@ -90,39 +118,14 @@ def _collect(sweep: Sweep, out: Path) -> pd.DataFrame:
         row |= found
         rows.append({k: json.dumps(v) if isinstance(v, list | dict) else v for k, v in row.items()})
     table = pd.DataFrame(rows)
-    stored = {"format": FORMAT, "notebook": sweep.notebook, "parameters": sweep.fixed}
-    stored |= {"grid": sweep.grid, "versions": versions(), "points": records}
-    files.write(out / "results.json", json.dumps(stored, indent=1, default=str) + "\n")
     files.write(out / "results.csv", tables.to_csv(table))
-    files.write(out / "summary.html", _summary(sweep, table, list(metrics)))
+    summary = Summary(sweep, table, list(metrics)).files()
+    plots = [path for path in summary if path.startswith(PLOTS)]
+    for path in set(read_record(out / "results.json").get("plots", [])) - set(plots):
+        (out / PLOTS / Path(path).name).unlink(missing_ok=True)  # of another grid or notebook
+    stored = {"format": FORMAT, "notebook": sweep.notebook, "parameters": sweep.fixed}
+    stored |= {"grid": sweep.grid, "versions": versions(), "plots": plots, "points": records}
+    files.write(out / "results.json", json.dumps(stored, indent=1, default=str) + "\n")
+    for path, content in summary.items():
+        files.write(out / path, content)
     return table
-
-
-def _summary(sweep: Sweep, table: pd.DataFrame, metrics: list[str]) -> str:
-    failed = (table["status"] != "ok").sum()
-    software = ", ".join(f"{name} {number}" for name, number in versions().items())
-    text = (
-        f"# Sweep of {plain(sweep.notebook)}\n\n{len(table)} points, of which {failed} failed. "
-        "The table is in [results.csv](results.csv), and each point's executed notebook is in its "
-        f"folder under `points`. Run with {software}.\n\nThe plots show means over the seeds and "
-        "any swept parameter that is on no axis. A rate has the exact interval of all those trials."
-    )
-    parts = [page.markdown(text)]
-    grid = list(sweep.grid)
-    if verdicts := [metric for metric in metrics if metric.endswith("_verdict")]:
-        note = "Each verdict is for that point's reading and ramp. Its range is over the rules."
-        parts += [page.markdown(note), table_html(table[grid + verdicts])]
-    trials = table["point"].map({name: p.values.get("trials") for name, p in sweep.points.items()})
-    for metric in metrics:
-        values = table[metric].dropna().infer_objects()
-        stem, _, ending = metric.rpartition("_")
-        is_bound = ending in ("low", "high") and f"{stem}_rate" in metrics
-        if values.empty or values.dtype.kind not in "bif" or is_bound:
-            continue
-        is_share = values.between(0, 1).all()
-        is_rate = metric.endswith("_rate") and trials.dtype.kind == "i" and is_share
-        for draw in (heat_map, lines) if len(varied(table, grid)) > 1 else (lines,):
-            png = style.render(draw(table, grid, metric, trials if is_rate else None).figure, "png")
-            parts.append(page.image(base64.b64encode(png).decode(), 750))
-    parts.append(table_html(table))
-    return page.document(f"Sweep of {sweep.notebook}", parts)

@@ -7,7 +7,7 @@ import math
 import os
 import platform
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -18,8 +18,9 @@ from nbformat import NotebookNode
 
 from fdloc import compat, files, tables
 from fdloc.errors import InputError, listing, require_choice, suggest
-from fdloc.notebook import parameters
-from fdloc_compendium.execute import NOTEBOOKS, Job, read_notebook
+from fdloc.grid import is_network_name, is_typical
+from fdloc.notebook import parameters, typed_yaml
+from fdloc_compendium.execute import NOTEBOOKS, Job, declared_parameters, read_notebook
 
 FORMAT = 1
 MOST_POINTS = 100_000
@@ -32,10 +33,14 @@ PACKAGES = ("fdloc", "numpy", "scipy", "pandas", "pandapower", "matplotlib", "pa
 
 @dataclass(frozen=True)
 class Point:
-    """One run: the value of every parameter as the user would state it, and the job to execute."""
+    """One run: the value of every parameter as the user would state it, and the job to execute.
+
+    ``digests`` are the fingerprints of its notebook, of fdloc, and of each input file.
+    """
 
     values: dict[str, Any]
     job: Job
+    digests: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -46,16 +51,6 @@ class Sweep:
     fixed: dict[str, Any]
     grid: dict[str, list[Any]]
     points: dict[str, Point]
-
-
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, where YAML would silently keep the last."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        names = [str(name.value) for name, _ in node.value]
-        if twice := sorted({name for name in names if names.count(name) > 1}):
-            raise yaml.YAMLError(f"{listing(twice)} appears twice")
-        return super().construct_mapping(node, deep)
 
 
 def versions() -> dict[str, str]:
@@ -89,7 +84,9 @@ def read_sweep(path: files.PathLike) -> Sweep:
     """Check the whole file. Nothing runs and nothing is written."""
     path = files.existing_file(path, "sweep file", limit_mb=5)
     try:
-        content = yaml.load(tables.read_text(path), _Loader)
+        content = typed_yaml.load(tables.read_text(path))
+    except typed_yaml.DecimalCommaError as question:
+        raise InputError(f"{path.name}: {question}") from None
     except yaml.YAMLError as error:
         problem = " ".join(str(error).split())
         raise InputError(f"{path.name} is not valid YAML: {problem}. Correct it.") from None
@@ -115,10 +112,8 @@ def _expand(content: Any, folder: Path) -> Sweep:
         raise InputError("Each point gets its own output_dir. Remove it, and use --out.")
     notebook_path = _find_notebook(content["notebook"], folder)
     notebook = _sources_only(read_notebook(notebook_path))
-    cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", [])]
-    if not cells:
+    if (declared := declared_parameters(notebook)) is None:
         raise InputError(f"{notebook_path.name} has no cell tagged 'parameters'. Tag one.")
-    declared = parameters.declared(cells[0].source)
     fixed = {name: parameters.checked(name, value, declared) for name, value in fixed.items()}
     for name, values in grid.items():
         if not isinstance(values, list) or not values:
@@ -130,23 +125,25 @@ def _expand(content: Any, folder: Path) -> Sweep:
         raise InputError(f"The grid has {count:,} points; the limit is {MOST_POINTS:,}. Split it.")
 
     defaults = {name: item.default for name, item in declared.items() if name != "output_dir"}
-    common = _digest([[cell.source for cell in notebook.cells], code_digest(), versions()])
+    sources = [cell.source for cell in notebook.cells]
+    common = {"notebook": _digest(sources), "code of fdloc": code_digest()}
+    software = versions()
     carry = cache(lambda name, value: _carry(name, value, folder))
     points = {}
     for combination in itertools.product(*grid.values()):
         given = fixed | dict(zip(grid, combination, strict=True))
-        passed, inputs, digests = dict(given), dict[str, bytes](), {}
+        passed, inputs, digests = dict(given), dict[str, bytes](), dict(common)
         for name, value in (defaults | given).items():
             if (
                 isinstance(value, str)
                 and not declared[name].choices
                 and (carried := carry(name, value))
             ):
-                passed[name], more, digests[name] = carried
+                passed[name], more, digests[f"input {name}"] = carried
                 inputs |= more
         passed |= {"output_dir": "."} if "output_dir" in declared else {}
-        name = _digest([common, defaults | given, digests])[:12]
-        points[name] = Point(defaults | given, Job(notebook, passed, inputs))
+        name = _digest([software, defaults | given, digests])[:12]
+        points[name] = Point(defaults | given, Job(notebook, passed, inputs), digests)
     return Sweep(notebook_path.stem, fixed, grid, points)
 
 
@@ -165,18 +162,32 @@ def _sources_only(notebook: NotebookNode) -> NotebookNode:
     return notebook
 
 
+def _check_network_name(name: str) -> None:
+    """Importing pandapower takes seconds, so a ``case...`` name is left to its point."""
+    if not name.startswith("case"):
+        from fdloc.grid.from_pandapower import builtin_network
+
+        builtin_network(name)
+
+
 def _carry(name: str, value: str, folder: Path) -> tuple[str, dict[str, bytes], str] | None:
     """If a parameter names a file or folder: its path in the job, its files, and their digest."""
     places = [folder / os.path.expanduser(value), Path(value)] if value.strip(". /") else []
-    # As in load_grid, only a file hides a built-in case.
+    # As in load_grid, only a file hides a network's name.
     is_case = bool(re.fullmatch(r"case\d\w*", value))
     takes_folder = not (is_case or name.startswith(FILE_PARAMETERS)) or name in FOLDER_PARAMETERS
     path = next(
         (p for p in places if os.path.isfile(p) or (takes_folder and os.path.isdir(p))), None
     )
     if path is None:
-        must_exist = name in FILE_PARAMETERS + FOLDER_PARAMETERS
-        if must_exist and value and not re.fullmatch(r"case\w+", value):
+        role = re.sub(r"_[ab]$", "", name)  # as for the two panels of a figure
+        if role == "network" and is_network_name(value):
+            _check_network_name(value)
+        elif (
+            role in FILE_PARAMETERS + FOLDER_PARAMETERS
+            and value
+            and not (role == "machines" and is_typical(value))
+        ):
             kind = "exist" if takes_folder else "exist as a file"
             raise InputError(
                 f"Parameter {name!r} names {value}, which does not {kind}. Correct it."
