@@ -20,3 +20,8 @@ def label(name: str) -> str:
 def explanation(metric: str) -> str:
     """One line on what a metric means, or "" if it is not one of ours."""
     return str(_METRICS[metric][1]) if metric in _METRICS else ""
+
+
+def is_share(metric: str) -> bool:
+    """Whether its name says that it is a share of a whole, which reads best as a percentage."""
+    return bool({"share", "rate"} & set(metric.split("_"))) and not metric.endswith("_hz")

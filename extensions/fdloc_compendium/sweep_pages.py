@@ -17,26 +17,29 @@ from fdloc.notebook.markup import folded, plain
 from fdloc.plots.style import Plot, render
 from fdloc_compendium import page
 from fdloc_compendium.sweep_file import Sweep, versions
-from fdloc_compendium.sweep_labels import GROUPS, explanation, label
+from fdloc_compendium.sweep_labels import GROUPS, explanation, is_share, label
 from fdloc_compendium.sweep_plots import PANELS_IN_A_ROW, heat_map, panels, varied
 
 POINT_PAGE = "notebook.html"
 PLOTS = "plots"
 _PAPERMILLS_BANNER = "papermill-error-cell-tag"
-_SECTIONS = {"rules": "By other rules of judgement", "errors": "The size of the error"}
+MOST_ROWS_SHOWN = 12  # a longer table scrolls, so that the first plot stays near the top
 
 
 def stated(values: Mapping[str, Any]) -> str:
     """Parameters and their values, as one would write them in a sweep file."""
-    return ", ".join(f"{name} = {_as_text(value)}" for name, value in values.items())
+    return ", ".join(f"{name} = {_as_typed(value)}" for name, value in values.items())
+
+
+def _as_typed(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
 
 
 def _as_text(value: Any) -> str:
-    if isinstance(value, float):
-        return (
-            "" if pd.isna(value) else f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
-        )
-    return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
+    """A result, which is rounded if it is a measured number."""
+    if not isinstance(value, float):
+        return _as_typed(value)
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
 def point_page(title: str, error: str, notebook: NotebookNode, saved: Iterable[str]) -> str:
@@ -127,6 +130,8 @@ class Summary:
             return ""
         if metric.endswith("_rate") and all(isinstance(v, float) for v in (value, low, high)):
             return f"{value:.0%} <small>({100 * row[f'{stem}_low']:.0f}–{high:.0%})</small>"
+        if is_share(metric) and isinstance(value, float) and 0 <= value <= 1:
+            return f"{value:.0%}"
         return html.escape(_as_text(value))
 
     def _table(self, metrics: list[str]) -> str:
@@ -136,7 +141,7 @@ class Summary:
         for row in self.table.to_dict("records"):
             values = self.sweep.points[row["point"]].values
             cells = [f'<a href="points/{row["point"]}/{POINT_PAGE}">{row["point"]}</a>']
-            cells += [html.escape(_as_text(values[name])) for name in self.grid]
+            cells += [html.escape(_as_typed(values[name])) for name in self.grid]
             rows.append("".join(f"<td>{cell}</td>" for cell in cells))
             if row["status"] == "ok":
                 rows[-1] += "".join(f"<td>{self._cell(row, metric)}</td>" for metric in metrics)
@@ -144,7 +149,10 @@ class Summary:
                 error = html.escape(row["error"][:300])
                 rows[-1] += f'<td class="failed" colspan="{len(metrics) or 1}">Failed: {error}</td>'
         body = "".join(f"<tr>{row}</tr>" for row in rows)
-        return f'<div class="wide points"><table>{body}</table></div>'
+        if len(self.table) <= MOST_ROWS_SHOWN:
+            return f'<div class="wide points"><table>{body}</table></div>'
+        hint = f"<p><small>Scroll in the table for all {len(self.table):,} points.</small></p>"
+        return f'<div class="wide points long"><table>{body}</table></div>{hint}'
 
     def _opening(self) -> str:
         failed, count = (self.table["status"] != "ok").sum(), len(self.table)
@@ -172,14 +180,13 @@ class Summary:
         parts = [self._opening(), _explained(groups["main"]), self._table(groups["main"])]
         parts += [*self._panels("main", groups["main"]), self._on_the_plots()]
         parts += self._heat_maps(groups["main"])
-        for group, title in _SECTIONS.items():
-            if groups[group]:
-                parts += [f"<h2>{title}</h2>", _explained(groups[group])]
-                parts += self._panels(group, groups[group])
+        if groups["rules"]:
+            parts += ["<h2>By other rules of judgement</h2>", _explained(groups["rules"])]
+            parts += self._panels("rules", groups["rules"])
         if groups["other"] or groups["facts"]:
             parts += ["<h2>Other results</h2>", _explained(groups["facts"])]
             parts += self._panels("other", groups["other"]) + self._heat_maps(groups["other"])
-        if rest := [m for name in (*_SECTIONS, "facts", "other") for m in groups[name]]:
+        if rest := [m for name in ("rules", "facts", "other") for m in groups[name]]:
             parts.append(folded("The further results of every point", self._table(rest)))
         software = ", ".join(f"{name} {number}" for name, number in versions().items())
         parts.append(page.markdown(f"Run with {plain(software)}."))

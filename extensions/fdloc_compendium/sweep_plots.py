@@ -1,14 +1,16 @@
 """Figures of a sweep's results."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import LogLocator
 
 from fdloc.intervals import rate
 from fdloc.plots.style import COLOURS, DASHES, MARKERS, PAGE_IN, Plot, canvas, log_axis, short
-from fdloc_compendium.sweep_labels import label
+from fdloc_compendium.sweep_labels import is_share, label
 
 PANELS_IN_A_ROW = 3
 
@@ -63,18 +65,25 @@ def _cells(
     return pd.DataFrame(rows)
 
 
-def _draw(ax: Any, cells: pd.DataFrame, by: list[str], orders: list[list[Any]]) -> None:
+def _draw(
+    ax: Any, metric: str, cells: pd.DataFrame, by: list[str], orders: list[list[Any]]
+) -> None:
     """One metric. A number is on the horizontal axis, with lines between its values. Names are
     listed downwards, with none. ``orders`` has the values of each parameter in ``by``."""
     x, *rest = by
     is_number, is_rate = cells[x].dtype.kind in "if", "low" in cells
-    scale, series = 100 if is_rate else 1, orders[1] if rest else [""]
+    in_percent = is_rate or (is_share(metric) and cells["value"].between(0, 1).all())
+    scale, series = 100 if in_percent else 1, orders[1] if rest else [""]
     for at, name in enumerate(series):
         part = cells[cells[rest[0]] == name] if rest else cells
         part = part.sort_values(x) if is_number else part
         value = scale * part["value"]
         spread = abs(scale * part[["low", "high"]].T - value) if is_rate else None
-        look = {"marker": MARKERS[at % 7], "color": COLOURS[at % 7], "label": short(f"{name}")}
+        look: dict[str, Any] = {
+            "marker": MARKERS[at % 7],
+            "color": COLOURS[at % 7],
+            "label": short(f"{name}"),
+        }
         look |= {"elinewidth": 0.6, "capsize": 1.5}
         if is_number:
             ax.errorbar(part[x], value, spread, ls=("-", *DASHES)[at // 7 % 5], **look)
@@ -82,21 +91,29 @@ def _draw(ax: Any, cells: pd.DataFrame, by: list[str], orders: list[list[Any]]) 
             offset = (at - (len(series) - 1) / 2) * 0.7 / len(series)
             ax.errorbar(value, part[x].map(orders[0].index) + offset, xerr=spread, ls="", **look)
     of_metric = ax.yaxis if is_number else ax.xaxis
-    if is_rate:
+    if in_percent:
         ax.set(**{f"{of_metric.axis_name}lim": (-4, 104)})
-        of_metric.set_major_formatter("{x:g}%")
+        of_metric.set_ticks([0, 50, 100], ["0%", "50%", "100%"])
+        of_metric.set_ticks([25, 75], minor=True)
     elif _spans_decades(cells["value"]):
-        log_axis(of_metric)
+        _logarithmic(of_metric, cells["value"])
     if is_number:
         ax.set_xlabel(label(x))
         if _spans_decades(cells[x]):
-            log_axis(ax.xaxis)
+            _logarithmic(ax.xaxis, cells[x])
         elif cells[x].dtype.kind == "i":
             ax.locator_params("x", integer=True)
     else:
         ax.set_yticks(range(len(orders[0])), [short(name) for name in orders[0]])
         ax.set_ylim(len(orders[0]) - 0.5, -0.5)
         ax.grid(axis="y", color="#eeeeee")
+
+
+def _logarithmic(axis: Any, values: pd.Series) -> None:
+    """A logarithmic axis, with enough labels to be read when it spans few decades."""
+    log_axis(axis)
+    if values.max() < 300 * values.min():
+        axis.set_major_locator(LogLocator(subs=(1, 3)))
 
 
 def _spans_decades(values: pd.Series) -> bool:
@@ -113,23 +130,26 @@ def panels(
     numbers = pd.concat(cells, names=["_metric", None]).reset_index(0).reset_index(drop=True)
     orders = [list(numbers[name].unique()) for name in by]
     is_number = numbers[by[0]].dtype.kind in "if"
-    columns = min(len(cells), PANELS_IN_A_ROW)
+    columns = len(cells) if len(cells) <= PANELS_IN_A_ROW + 1 else PANELS_IN_A_ROW
     rows = -(-len(cells) // columns)
     series = len(orders[1]) if len(by) > 1 else 1
     height_in = 2.1 if is_number else min(0.7 + len(orders[0]) * (0.12 + 0.06 * series), 9)
     layout = {"nrows": rows, "ncols": columns, "squeeze": False, "sharey": not is_number}
-    width_in = PAGE_IN * (columns + 1) / (PANELS_IN_A_ROW + 1)
+    width_in = PAGE_IN * min((columns + 1) / (PANELS_IN_A_ROW + 1), 1)
     with canvas(width_in, 0.4 + rows * height_in, **layout) as (figure, axes):
         for ax, (metric, part) in zip(axes.flat, cells.items(), strict=False):
-            _draw(ax, part, by, orders)
-            ax.set_title(label(metric), loc="left")
+            _draw(ax, metric, part, by, orders)
+            ax.set_title(textwrap.fill(label(metric), 88 // max(columns, 3) - 2), loc="left")
         for ax in axes.flat[len(cells) :]:
             ax.set_visible(False)
         if not is_number:
             axes[0, 0].set_ylabel(label(by[0]))
         if len(by) > 1:
             handles, names = axes[0, 0].get_legend_handles_labels()
-            place = {"loc": "outside upper center", "ncols": min(series, 2 * columns + 1)}
+            place: dict[str, Any] = {
+                "loc": "outside upper center",
+                "ncols": min(series, 2 * columns + 1),
+            }
             figure.legend(handles, names, title=label(by[1]), **place)
     return Plot(figure, numbers.rename(columns={"_metric": "metric"}))
 

@@ -24,6 +24,7 @@ class _Loader(yaml.SafeLoader):
         super().__init__(text)
         self._level = 0
         self._size: dict[int, int] = {}  # of each finished node, by its id
+        self._depth: dict[int, int] = {}
 
     def resolve(self, kind: type, value: Any, implicit: Any) -> str:
         tag = str(super().resolve(kind, value, implicit))
@@ -36,13 +37,18 @@ class _Loader(yaml.SafeLoader):
         line = self.peek_event().start_mark.line + 1
         is_alias = self.check_event(yaml.AliasEvent)
         self._level += 1
+        too_deep = f"line {line} is nested more than {MOST_LEVELS} levels deep"
         if self._level > MOST_LEVELS:
-            raise yaml.YAMLError(f"line {line} is nested more than {MOST_LEVELS} levels deep")
+            raise yaml.YAMLError(too_deep)
         node: Any = super().compose_node(parent, index)
         self._level -= 1
         if is_alias and id(node) not in self._size:
             raise yaml.YAMLError(f"the alias in line {line} is inside what it stands for")
-        self._size[id(node)] = 1 + sum(self._size[id(child)] for child in _children(node))
+        children = [id(child) for child in _children(node)]
+        self._size[id(node)] = 1 + sum(self._size[child] for child in children)
+        self._depth[id(node)] = 1 + max((self._depth[child] for child in children), default=0)
+        if self._depth[id(node)] > MOST_LEVELS:  # through aliases
+            raise yaml.YAMLError(too_deep)
         if self._size[id(node)] > MOST_VALUES:
             raise yaml.YAMLError(f"line {line} stands for more than {MOST_VALUES:,} values")
         return node

@@ -122,7 +122,7 @@ def estimates(experiment: Experiment, rotor: np.ndarray) -> Plot:
     found = pd.DataFrame(rotor.T, truth.index, truth.columns)
     groups = {f"bus {bus} (source)": [bus] for bus in sources}
     if rest := [bus for bus in truth if bus not in sources]:
-        groups[f"the other {len(rest)} machines"] = rest
+        groups[f"the other {len(rest)} machines" if rest[1:] else "the other machine"] = rest
     limit = 1.6 * truth.abs().max().max() or 1
     layout = {"nrows": len(groups), "sharex": True, "squeeze": False}
     with canvas(height_in=0.6 + 0.95 * len(groups), **layout) as (figure, axes):

@@ -5,8 +5,8 @@ import nbformat
 import pytest
 
 from fdloc.cli import main
-from fdloc.notebook import plain
-from fdloc_compendium import page, reproduce
+from fdloc.notebook import plain, published
+from fdloc_compendium import page, reproduce, resume
 from fdloc_compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
 
 pytestmark = pytest.mark.usefixtures("grid_cache")
@@ -88,3 +88,49 @@ def test_the_index_runs_last_and_reads_what_this_run_saved(tmp_path, monkeypatch
     monkeypatch.setattr(reproduce, "NOTEBOOKS", tmp_path)
     assert main(["reproduce", "--out", str(tmp_path / "out")]) == 0
     assert (tmp_path / "out" / "quoted.txt").read_text() == "new"
+
+
+@pytest.fixture
+def toys(tmp_path, monkeypatch):
+    """Two notebooks that log their runs; and a function that runs the command and reads the log."""
+    log = tmp_path / "log"
+    for name in ("01_first", "02_second"):
+        source = f"open({str(log)!r}, 'a').write('{name[1]}'); open('{name}.txt', 'w').write('x')"
+        nbformat.write(notebook(source), tmp_path / f"{name}.ipynb")
+    monkeypatch.setattr(reproduce, "NOTEBOOKS", tmp_path)
+    monkeypatch.setattr(reproduce, "cores", lambda: 1)
+    monkeypatch.setattr(reproduce, "site_files", lambda notebooks, out: {})
+
+    def run(*arguments):
+        log.write_text("")
+        return main(["reproduce", *arguments, "--out", str(tmp_path / "out")]), log.read_text()
+
+    return run
+
+
+def test_notebooks_are_chosen_by_name_or_number(toys, capsys):
+    assert toys("1", "notebooks/01_first.ipynb", "first") == (0, "1")
+    assert toys("02_secnd") == (2, "") and "Did you mean '02_second'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("is_changed", "rest"), [(False, "1"), (True, "21")])
+def test_an_interrupted_run_goes_on(toys, tmp_path, monkeypatch, is_changed, rest):
+    def interrupt(text):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(reproduce.tqdm, "write", interrupt)  # at the first "done"
+        assert toys()[0] == 130
+    if is_changed:
+        (tmp_path / "out" / "02_second.txt").write_text("changed")
+    assert toys() == (0, rest)
+    assert not (tmp_path / "out" / resume.FILE).exists(), "so the next run starts afresh"
+
+
+def test_replacing_results_with_other_parameters_gets_a_warning(toys, tmp_path, capsys):
+    edited = notebook("noise: float = 0.5")
+    edited.cells[0].metadata["tags"] = ["parameters"]
+    nbformat.write(edited, tmp_path / "01_first.ipynb")
+    published.write(tmp_path / "out" / "figures", "01_first", {"noise": 0.02})
+    assert toys("1")[0] == 0 and "another noise" in capsys.readouterr().err
+    assert published.read(tmp_path / "out" / "figures") == {"01_first": {"noise": 0.5}}

@@ -1,9 +1,12 @@
+import errno
 import json
+import os
 import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import nbformat
 import pandas as pd
@@ -15,7 +18,7 @@ from fdloc import InputError, compat, files
 from fdloc.cli import main
 from fdloc.files import ROOT
 from fdloc_compendium.sweep_file import code_digest, read_sweep
-from fdloc_compendium.sweep_plots import heat_map
+from fdloc_compendium.sweep_plots import heat_map, lines
 
 pytestmark = pytest.mark.usefixtures("grid_cache")
 
@@ -222,7 +225,7 @@ def test_a_folder_never_stands_for_a_machine_table(write, tmp_path):
 
 def test_the_examples_are_valid():
     sizes = {path.stem: len(read_sweep(path).points) for path in (ROOT / "data/sweeps").iterdir()}
-    assert sizes == {"noise": 10, "model_choices": 6, "fine_map": 200}
+    assert sizes == {"noise": 10, "model_choices": 6, "fine_map": 200, "networks": 64}
 
 
 def test_two_parameters_get_a_heat_map_beside_a_folder_named_like_a_value(
@@ -253,3 +256,62 @@ def test_the_summary_has_both_verdicts(write, tmp_path):
     assert list(results["waveforms_verdict"]) == ["holds (100%)", "fails (0%)"]
     above_the_plots = (tmp_path / "out" / "summary.html").read_text().partition("<img")[0]
     assert all(text in above_the_plots for text in ("sources_verdict", "fails (0%)", "ramp"))
+
+
+def test_a_point_that_hangs_or_exits_early_is_not_ok(sweep, tmp_path):
+    body = (
+        "import os, sys\nif x == 1: sys.exit(0)\nif x == 2: os._exit(0)\nwhile x == 3: pass\n"
+        + BARE_BODY
+    )
+    assert main([*sweep([1, 2, 3, 4], body=body), "--timeout", "6"]) == 1
+    table = pd.read_csv("sweeps/s/results.csv")
+    assert list(table.status) == ["failed", "failed", "failed", "ok"]
+    assert "exited" in table.error[0] and "timed out after 6 s" in table.error[2]
+
+
+def test_a_second_run_says_what_changed(sweep, write, capsys):
+    main(sweep([2], body=BARE_BODY))
+    assert "again" not in capsys.readouterr().out
+    write("input.txt", "24")
+    main(sweep([2], pause_s=0.01, body=BARE_BODY + "# a comment"))
+    said = capsys.readouterr().out
+    for part in ("notebook has changed", "input source has", "pause_s was 0.0 and is now 0.01"):
+        assert part in said
+    assert "code of fdloc" not in said and "1 have other results: value" in said
+
+
+@pytest.mark.parametrize(("code", "fix"), [(errno.ENOSPC, "Free some"), (errno.EROFS, "writable")])
+def test_a_folder_that_takes_no_files_is_named_first(
+    sweep, tmp_path, monkeypatch, capsys, code, fix
+):
+    def refuse(path, content):
+        raise OSError(code, os.strerror(code))
+
+    arguments = sweep([1])
+    monkeypatch.setattr(Path, "write_bytes", refuse)
+    assert main([*arguments, "--out", "there"]) == 2 and not runs(tmp_path)
+    message = capsys.readouterr().err
+    assert f"folder there ({os.strerror(code)})" in message and fix in message
+
+
+@pytest.mark.parametrize(
+    ("grid", "message"),
+    [
+        ("noise: [0,02]", "Did you mean 0.02"),
+        ("noise: ['0,02']", "Did you mean 0.02"),
+        ("seed: [007, 010, 1:30]", "'1:30', but must be int"),
+        ("network: [icelnd]", "Did you mean 'iceland'"),
+    ],
+)
+def test_a_slip_gets_a_message(write, grid, message):
+    with pytest.raises(InputError, match=message):
+        read_sweep(write("s.yaml", f"notebook: 04_tls_14_bus\ngrid:\n  {grid}"))
+
+
+@pytest.mark.parametrize(("seeds", "is_pooled"), [([0, 20], True), ([0, 1], False)])
+def test_trials_are_pooled_only_if_their_seeds_do_not_overlap(seeds, is_pooled):
+    table = pd.DataFrame({"a": [1, 1, 2, 2], "seed": seeds * 2, "rate": [0.25, 0.5, 1, 1]})
+    cell = lines(table, ["a", "seed"], "rate", pd.Series([20] * 4)).numbers.iloc[0]
+    span = binomtest(5, 20).proportion_ci().low, binomtest(10, 20).proportion_ci().high
+    expected = tuple(binomtest(15, 40).proportion_ci()) if is_pooled else span
+    assert (cell["value"], cell["low"], cell["high"]) == pytest.approx((0.375, *expected))
