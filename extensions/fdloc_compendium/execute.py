@@ -125,10 +125,12 @@ class _Watch:
 
     def __init__(self, kernel: _Kernel, timeout_s: float | None) -> None:
         self.has_expired = False
+        self.first_line = ""  # of the cell that is running
         self._kernel = kernel
         self._timer = threading.Timer(timeout_s, self._expire) if timeout_s else None
 
-    def start(self, **cell: object) -> None:
+    def start(self, cell: NotebookNode, **position: object) -> None:
+        self.first_line = cell.source.strip().partition("\n")[0][:60]
         if self._timer and self._timer.ident is None:
             self._timer.start()
 
@@ -222,7 +224,10 @@ class Runner:
                     written[name] = path.read_bytes()
             notebook = read_notebook(executed) if executed.exists() else job.notebook
             if watch.has_expired:
-                error = f"It timed out after {job.timeout_s:g} s. Allow more with --timeout."
+                error = (
+                    f"It timed out after {job.timeout_s:g} s, in the cell that begins "
+                    f"{watch.first_line!r}. Allow more with --timeout."
+                )
             error = error or _early_exit(notebook)
             plain_error = re.sub(r"\x1b\[[0-9;]*m", "", error)  # without its colours
             return Outcome(_without_run_details(notebook), written, plain_error)

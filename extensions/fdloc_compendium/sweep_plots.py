@@ -13,6 +13,7 @@ from fdloc.plots.style import COLOURS, DASHES, MARKERS, PAGE_IN, Plot, canvas, l
 from fdloc_compendium.sweep_labels import is_share, label
 
 PANELS_IN_A_ROW = 3
+LONGEST_NAME = 45  # pandapower's networks differ only at the ends of their long names
 
 
 def varied(table: pd.DataFrame, grid: Sequence[str]) -> list[str]:
@@ -82,7 +83,7 @@ def _draw(
         look: dict[str, Any] = {
             "marker": MARKERS[at % 7],
             "color": COLOURS[at % 7],
-            "label": short(f"{name}"),
+            "label": short(f"{name}", LONGEST_NAME),
         }
         look |= {"elinewidth": 0.6, "capsize": 1.5}
         if is_number:
@@ -104,7 +105,7 @@ def _draw(
         elif cells[x].dtype.kind == "i":
             ax.locator_params("x", integer=True)
     else:
-        ax.set_yticks(range(len(orders[0])), [short(name) for name in orders[0]])
+        ax.set_yticks(range(len(orders[0])), [short(name, LONGEST_NAME) for name in orders[0]])
         ax.set_ylim(len(orders[0]) - 0.5, -0.5)
         ax.grid(axis="y", color="#eeeeee")
 
@@ -146,9 +147,10 @@ def panels(
             axes[0, 0].set_ylabel(label(by[0]))
         if len(by) > 1:
             handles, names = axes[0, 0].get_legend_handles_labels()
+            longest = max(map(len, names))
             place: dict[str, Any] = {
                 "loc": "outside upper center",
-                "ncols": min(series, 2 * columns + 1),
+                "ncols": min(series, max(int(14 * width_in) // (longest + 8), 1)),
             }
             figure.legend(handles, names, title=label(by[1]), **place)
     return Plot(figure, numbers.rename(columns={"_metric": "metric"}))
@@ -182,7 +184,9 @@ def heat_map(
             ax.text(*where, text, ha="center", va="center", size=6, color=ink)
         for axis, labels in ((ax.xaxis, values.columns), (ax.yaxis, values.index)):
             step = len(labels) // 20 + 1
-            axis.set_ticks(range(0, len(labels), step), [short(f"{v}") for v in labels[::step]])
+            axis.set_ticks(
+                range(0, len(labels), step), [short(f"{v}", LONGEST_NAME) for v in labels[::step]]
+            )
         if values.columns.dtype.kind not in "if":
             ax.set_xticks(ax.get_xticks(), ax.get_xticklabels(), rotation=30, ha="right")
         ax.set(xlabel=label(x), ylabel=label(y))

@@ -55,5 +55,6 @@ def mark_sources(ax: Any, buses: pd.DataFrame, label: str) -> None:
 def label_buses(ax: Any, shown: View) -> None:
     """Each node's buses, beside it."""
     for _, buses in shown.buses.groupby("node"):
-        label, where = " + ".join(map(short, buses["bus"])), buses[["x", "y"]].iloc[0]
+        names, where = list(map(short, buses["bus"])), buses[["x", "y"]].iloc[0]
+        label = " + ".join(names) if len(names) < 3 else f"{names[0]} + {len(names) - 1} more"
         ax.annotate(label, where, (5, 5), textcoords="offset points", size=6.5)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import cycle
 from typing import Any
 
@@ -12,11 +13,23 @@ from fdloc.errors import listing
 from fdloc.paper.experiment import Experiment
 from fdloc.paper.proposition import dominant, rank_by_magnitude
 from fdloc.plots import network
-from fdloc.plots.style import COLOURS, COLUMN_IN, DASHES, GREY, Plot, canvas, legend_above
+from fdloc.plots.style import COLOURS, COLUMN_IN, DASHES, GREY, Plot, canvas, legend_above, short
 
+MOST_LETTERS_ON_A_MAP = 250  # with more in the buses' labels, only the sources get theirs
 ROTOR_LABEL = "Rotor speed deviation (a.u.)"
 #: The second source is green, as the paper's text has it for bus 8 of Figure 4a.
 BUS_COLOURS = (COLOURS[0], COLOURS[2], COLOURS[1], *COLOURS[3:])
+
+
+def _called(bus: str) -> str:
+    """A bus in a legend. Some networks have the word in their labels already."""
+    return short(bus) if bus.lower().startswith("bus") else f"Bus {short(bus)}"
+
+
+def _legend_of_buses(figure: Any, ax: Any) -> None:
+    """In as many columns as the labels leave room for."""
+    longest = max(map(len, ax.get_legend_handles_labels()[1]))
+    legend_above(figure, ax, 3 if longest <= 17 else 2 if longest <= 28 else 1)
 
 
 def traces(ax: Any, table: pd.DataFrame, sources: Sequence[str], width: float = 1.0) -> None:
@@ -25,9 +38,9 @@ def traces(ax: Any, table: pd.DataFrame, sources: Sequence[str], width: float = 
     ordered = sorted(table, key=lambda bus: bus not in sources)
     for bus, colour in zip(ordered, cycle(BUS_COLOURS), strict=False):
         if bus in sources:
-            look = {"lw": 1.3 * width, "label": f"Bus {bus} (source)", "zorder": 3}
+            look = {"lw": 1.3 * width, "label": f"{_called(bus)} (source)", "zorder": 3}
         else:
-            look = {"lw": 0.8 * width, "label": f"Bus {bus}", "ls": next(dashes)}
+            look = {"lw": 0.8 * width, "label": _called(bus), "ls": next(dashes)}
         ax.plot(table.index, table[bus], color=colour, **look)
     ax.set_xlabel("Time (s)")
     ax.margins(x=0)
@@ -51,7 +64,7 @@ def bus_frequencies(
         traces(top, table, sources, width=0.8)
         top.set(ylabel="Bus frequency deviation (a.u.)")
         top.set_title(grid.name, loc="left")
-        legend_above(figure, top)
+        _legend_of_buses(figure, top)
         if mark:
             numbers["misleading"] = ~dominant(frequency, sources)
             size = frequency.abs()
@@ -82,7 +95,8 @@ def swing_map(experiment: Experiment, frequency: pd.DataFrame) -> Plot:
             dots = ax.scatter(part["x"], part["y"], c=part["share"], marker=marker, **look)
             ax.plot([], [], marker, mfc="w", mec="k", mew=0.5, ms=5, label=name)
         network.mark_sources(ax, table[table["source"]], "Source")
-        network.label_buses(ax, view)
+        is_crowded = table["bus"].str.len().sum() > MOST_LETTERS_ON_A_MAP
+        network.label_buses(ax, replace(view, buses=table[table["source"]]) if is_crowded else view)
         ax.set_title(grid.name + view.omission, loc="left")
         figure.colorbar(dots, ax=ax, label="Share of the largest amplitude", shrink=0.8)
         legend_above(figure, ax)
@@ -112,7 +126,7 @@ def rotor_speeds(experiment: Experiment) -> Plot:
             line.set_linestyle(dash)
         ax.set_ylabel(ROTOR_LABEL)
         ax.set_title(experiment.divider.grid.name, loc="left")
-        legend_above(figure, ax)
+        _legend_of_buses(figure, ax)
     return Plot(figure, table.add_prefix("bus_").reset_index())
 
 

@@ -81,6 +81,6 @@ def legend_above(figure: Figure, ax: Any, columns: int = 3) -> None:
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
 
 
-def short(text: str) -> str:
+def short(text: str, most: int = 24) -> str:
     """A user's name, cut to fit a label. A leading underscore would hide it from a legend."""
-    return (text if len(text) <= 24 else text[:23] + "…").lstrip("_")
+    return (text if len(text) <= most else text[: most - 1] + "…").lstrip("_")
