@@ -97,7 +97,7 @@ class Divider:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """If the rows are far from summing to 1: by how much, and why."""
-        note = row_sum_note(self.grid, self.factorised(), self.matrix.sum(axis=1))
+        note = row_sum_note(self.grid, self.matrix.sum(axis=1), self.factorised)
         return (note,) if note else ()
 
     def perturbed(self, branch_error: np.ndarray, machine_error: np.ndarray) -> "Divider":

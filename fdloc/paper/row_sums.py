@@ -9,13 +9,15 @@ That is linear in s, so each kind of element has its own exact share of the erro
 large where s is not small beside the machines' own susceptances.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from scipy.sparse.linalg import SuperLU
 
 from fdloc.grid import Grid
 
-TOLERANCE = 0.25  # notebook 06 has the row sums of the paper's own networks, which are within it
+TOLERANCE = 0.25  # the paper's own networks are within it, with their transient reactances
 
 
 def susceptance_to_ground(grid: Grid) -> pd.DataFrame:
@@ -50,13 +52,14 @@ def row_sum_errors(grid: Grid, b_bb: SuperLU) -> pd.DataFrame:
     return pd.DataFrame(errors, grid.buses, to_ground.columns)
 
 
-def row_sum_note(grid: Grid, b_bb: SuperLU, sums: np.ndarray) -> str:
-    """What to tell the user of these row ``sums``, or "" if they are all near 1."""
+def row_sum_note(grid: Grid, sums: np.ndarray, factorise: Callable[[], SuperLU]) -> str:
+    """What to tell the user of these row ``sums``, or "" if they are all near 1. Only in the first
+    case does it need to ``factorise`` B_BB."""
     driven = pd.Series(sums, grid.buses)[grid.driven()[grid.bus_table["node"]]]
     worst = (driven - 1).abs().idxmax()
     if abs(driven[worst] - 1) <= TOLERANCE:
         return ""
-    shares = row_sum_errors(grid, b_bb).loc[worst].sort_values(key=abs, ascending=False)
+    shares = row_sum_errors(grid, factorise()).loc[worst].sort_values(key=abs, ascending=False)
     causes = [f"{share:+.2f} from {kind}" for kind, share in shares.items() if abs(share) >= 0.01]
     return (
         f"The rows of the divider of {grid.name} sum to between {driven.min():.2f} and "
