@@ -93,10 +93,8 @@ def _dc_angles(grid: Grid) -> np.ndarray:
     weight = abs(grid.series_admittance()) * np.where(grid.branches["x_pu"] < 0, -1, 1)
     power += incidence.T @ (weight * grid.branches["shift_rad"].to_numpy(float))
     laplacian = incidence.T @ sparse.diags_array(weight) @ incidence
-    one_node_of_each_island = np.isin(nodes.index, np.unique(islands, return_index=True)[1])
-    grounded = laplacian + sparse.diags_array(grid.reference_pu * one_node_of_each_island)
-    angles = spsolve(grounded.tocsc(), power)
-    return angles - (np.bincount(islands, angles) / np.bincount(islands))[islands]
+    to_ground = 1e-6 * grid.reference_pu * sparse.eye_array(len(nodes))
+    return spsolve((laplacian + to_ground).tocsc(), power)
 
 
 def fill_voltages(grid: Grid) -> None:
