@@ -35,7 +35,9 @@ def is_network_name(network: object) -> bool:
 
 def is_typical(machines: object) -> bool:
     """Whether this asks for typical machine data. A file of that name comes first."""
-    return machines == TYPICAL and not os.path.isfile(TYPICAL)
+    return (
+        isinstance(machines, str) and machines.lower() == TYPICAL and not os.path.isfile(machines)
+    )
 
 
 def built_in_machines(network: object) -> Path | None:
