@@ -98,7 +98,7 @@ def _select(every: list[str], chosen: Sequence[str], everything: bool, check: bo
             raise InputError(f"There is no notebook {word!r}. {suggest(stem, every)}")
         names += fitting
     if check and TIMED in names:
-        raise InputError(f"The timings of {TIMED} cannot be checked. Leave out it or --check.")
+        raise InputError(f"The timings of {TIMED} cannot be checked. Run it without --check.")
     return sorted(set(names))
 
 

@@ -62,7 +62,8 @@ def _cells(
     rows = []
     for names, group in table.dropna(subset="_value").groupby(by, sort=False):
         row = dict(zip(by, names, strict=True)) | {"value": group["_value"].mean()}
-        rows.append(row if trials is None else row | _rate_of(group, grid))
+        found = {} if trials is None else _rate_of(group, grid)
+        rows.append(row | found | row)  # a swept `trials` keeps its own value
     return pd.DataFrame(rows)
 
 
