@@ -58,8 +58,9 @@ def write(path: Path, content: str | bytes) -> None:
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         fix = "Free some space" if is_full else "Make it writable"
+        what = "a file" if path.name.startswith(".") else path.name
         raise WriteError(
-            f"Cannot write {path.name} into the folder {path.parent} ({error.strerror}). {fix}, "
+            f"Cannot write {what} into the folder {path.parent} ({error.strerror}). {fix}, "
             "or choose another folder."
         ) from None
     finally:

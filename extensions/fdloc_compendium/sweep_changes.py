@@ -50,11 +50,13 @@ def _causes(record: Record, point: Point) -> list[str]:
     }
     causes += _differences(record.get("versions", {}), versions())
     if "digests" not in record:
-        return [*causes, "an earlier release of fdloc ran it"]
+        return [*causes, "the last run was by an earlier release of fdloc"]
     for part, digest in point.digests.items():
         if record["digests"].get(part) != digest and part.removeprefix("input ") not in renamed:
             causes.append(f"the {part} has changed")
-    return causes or ["it failed before" if record.get("status") != "ok" else "its folder is gone"]
+    return causes or [
+        "the last run failed" if record.get("status") != "ok" else "other parameters were set"
+    ]
 
 
 def why_again(sweep: Sweep, earlier: Mapping[str, Record]) -> list[str]:

@@ -144,7 +144,7 @@ def _warn_of_replacing(folder: Path, changed: list[str]) -> None:
     """Papermill saves where it is told to. Its terminal shows only the kernel's own stream."""
     if changed:
         text = (
-            f"This run replaces committed results in {folder} with those for another "
+            f"This run replaces committed results in {folder} with those for other values of "
             f"{listing(changed)}. Pass -p output_dir FOLDER to keep them; git restore brings them "
             "back."
         )
