@@ -45,7 +45,7 @@ def _with_constants(
             unit["kind"] = "converter"
         elif unit["in_service"] and (row["kind"] != "unknown" or unit["x_source"] > 0):
             unit["kind"] = "synchronous"
-            machines.append(_on_system_base(unit, row, draft, remarks))
+            machines.append(_on_system_base(unit, row, draft.base_mva, remarks))
     synchronous = [unit for unit, row in pairs if row["kind"] != "converter"]
     if len(synchronous) > len(machines):
         draft.notes.append(f"{len(synchronous)} synchronous units, {len(machines)} in service.")
@@ -146,7 +146,7 @@ def _identity(unit: Record) -> Record:
 
 
 def _on_system_base(
-    unit: Record, row: Record, draft: Draft, remarks: dict[str, list[str]]
+    unit: Record, row: Record, base_mva: float, remarks: dict[str, list[str]]
 ) -> Record:
     mva = row["mva"] if row["mva"] > 0 else unit["mva"]
     if not mva > 0:
@@ -169,7 +169,6 @@ def _on_system_base(
         remarks["No xq_transient, so xd_transient is used"].append(unit["bus"])
     if not row["h_s"] > 0:
         remarks["No inertia constant, so the locator assumes a typical one"].append(unit["bus"])
-    base_mva = draft.base_mva
     reactances = {f"{x}_pu": (row[x] + unit["x_step_up"]) * base_mva / mva for x in REACTANCES}
     dynamics = {name: row[name] for name in DYNAMICS}
     return (
