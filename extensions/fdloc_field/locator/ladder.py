@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.sparse.linalg import splu
 
 from fdloc.grid import Grid
-from fdloc.paper.divider import divider
+from fdloc.paper.divider import Divider, divider
 from fdloc_field.detection import Segment
 from fdloc_field.locator.bayes.candidates import possible_sources
 from fdloc_field.locator.bayes.model import build_model
@@ -29,15 +29,15 @@ def _rotor_angles(measured_rows: np.ndarray, angles: np.ndarray) -> np.ndarray:
     return common + right.T @ (gains * (left.T @ relative))
 
 
-def rotor_energy(segment: Segment, grid: Grid) -> pd.Series:
+def rotor_energy(segment: Segment, grid: Grid, model: Divider | None = None) -> pd.Series:
     """The energy that each rotor sends through the divider (equation 2 of notebook 09).
 
     The rotor angles d come from the measured bus angles, and the divider then gives each machine's
     terminal angle a. Behind a reactance x, it sends W = Im(d conj(a)) / x: a source leads its
-    terminal, and a machine that resonates lags.
+    terminal, and a machine that resonates lags. ``model`` is the grid's divider, if it is at hand.
     """
     angles = segment.phasors.select(segment.phasors.of("angle"))
-    model = divider(grid, warn=False)
+    model = model or divider(grid, warn=False)
     row_of = grid.bus_table.index.get_indexer
     rotor = _rotor_angles(model.matrix[row_of(angles.channels["bus"])], angles.values)
     terminal = model.matrix[row_of(model.machines)] @ rotor

@@ -162,24 +162,21 @@ def _proposition1(seen: Observation) -> Verdict:
     return replace(verdict, sources=[NamedSource(tied[0], tied)], tie=True, doubts=doubts)
 
 
-def _with_divider_notes(verdict: Verdict, grid: Grid) -> Verdict:
-    """For a method that rests on the paper's divider."""
-    return replace(verdict, notes=list(divider(grid, warn=False).notes))
-
-
 def _tls(seen: Observation) -> Verdict:
+    model = divider(seen.grid, warn=False)
     verdict = from_scores(
-        rivals.tls(seen.detection.main, seen.grid),
+        rivals.tls(seen.detection.main, seen.grid, model),
         doubt="TLS finds the rotors that swing most. Near a natural mode they are often no source.",
     )
     buses = verdict.scores.index[verdict.scores >= TLS_SHARE][:MOST_TLS_SOURCES]
-    verdict = replace(verdict, sources=[NamedSource(bus, [bus]) for bus in buses])
-    return _with_divider_notes(verdict, seen.grid)
+    sources = [NamedSource(bus, [bus]) for bus in buses]
+    return replace(verdict, sources=sources, notes=list(model.notes))
 
 
 def _rotor_energy(seen: Observation) -> Verdict:
-    verdict = from_scores(seen.pooled(lambda segment: ladder.rotor_energy(segment, seen.grid)))
-    return _with_divider_notes(verdict, seen.grid)
+    model = divider(seen.grid, warn=False)
+    scores = seen.pooled(lambda segment: ladder.rotor_energy(segment, seen.grid, model))
+    return replace(from_scores(scores), notes=list(model.notes))
 
 
 def _response_match(seen: Observation) -> Verdict:

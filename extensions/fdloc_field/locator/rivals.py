@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from fdloc.grid import Grid
-from fdloc.paper.divider import divider
+from fdloc.paper.divider import Divider, divider
 from fdloc.paper.proposition import rank_by_magnitude
 from fdloc.paper.tls import fit_tls
 from fdloc_field.detection import Segment
@@ -69,14 +69,14 @@ def tied_for_largest(phasors: Phasors) -> list[str]:
     return [angles.channels["bus"][at] for at in order if is_tied[at]]
 
 
-def tls(segment: Segment, grid: Grid) -> pd.Series:
+def tls(segment: Segment, grid: Grid, model: Divider | None = None) -> pd.Series:
     """The paper's TLS on the divider's measured rows: the largest rotor speed.
 
     The paper has a PMU at every bus. With fewer, combinations of rotors that they barely see would
-    swamp the estimate, so we leave those out.
+    swamp the estimate, so we leave those out. ``model`` is the grid's divider, if it is at hand.
     """
     frequency = _bus_frequencies(segment)
-    model = divider(grid, warn=False)
+    model = model or divider(grid, warn=False)
     measured_rows = model.matrix[grid.bus_table.index.get_indexer(frequency.columns)]
     _, singular, combinations = np.linalg.svd(measured_rows, full_matrices=False)
     cutoff = TLS_CUTOFF * singular[0] if len(measured_rows) < len(grid.buses) else 0
