@@ -14,7 +14,15 @@ REACTANCES = ["xd", "xq", "xd_transient", "xq_transient"]
 #: Only a DYR file gives these. `fdloc_field.networks.regulators` has the regulator's equation.
 REGULATOR = [f"regulator_{name}" for name in ("tr", "ka", "ta", "tb", "tc", "ke", "te", "kf", "tf")]
 DYNAMICS = ["td0_s", "tq0_s", *REGULATOR]
-COLUMNS = ["bus", "unit", "kind", "mva", "h_s", *REACTANCES, *DYNAMICS]
+#: A DYR file gives these too, but only a simulation uses them. They are on the machine's rating.
+#: `fdloc_field.networks.controls` has the equations of the governor and the stabiliser.
+GOVERNOR = [f"governor_{name}" for name in ("gain", "lead_s", "lag1_s", "lag2_s", "damping")]
+STABILISER = [
+    f"stabiliser_{name}" for name in ("gain", "washout_s", "lead1_s", "lag1_s", "lead2_s", "lag2_s")
+]
+DAMPERS = ["damping_pu", "subtransient_ratio", "td0_damper_s", "tq0_damper_s"]
+FOR_SIMULATION = [*DAMPERS, *GOVERNOR, *STABILISER]
+COLUMNS = ["bus", "unit", "kind", "mva", "h_s", *REACTANCES, *DYNAMICS, *FOR_SIMULATION]
 _SPELLINGS = {
     "bus": ("bus number", "bus id"),
     "unit": ("id", "unit id"),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fdloc.errors import InputError, listing
 from fdloc.grid.draft import JUMPER_X_PU, Draft
-from fdloc.grid.machine_files import DYNAMICS, REACTANCES
+from fdloc.grid.machine_files import DYNAMICS, FOR_SIMULATION, REACTANCES
 from fdloc.grid.typical import ratings, typical_machines
 from fdloc.tables import key
 
@@ -171,6 +171,7 @@ def _on_system_base(
         remarks["No inertia constant, so the locator assumes a typical one"].append(unit["bus"])
     reactances = {f"{x}_pu": (row[x] + unit["x_step_up"]) * base_mva / mva for x in REACTANCES}
     dynamics = {name: row[name] for name in DYNAMICS}
+    dynamics |= {name: row[name] for name in FOR_SIMULATION if not np.isnan(row[name])}
     return (
         _identity(unit)
         | {"mva": mva, "h_s": row["h_s"] if row["h_s"] > 0 else np.nan}

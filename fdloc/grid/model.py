@@ -34,7 +34,8 @@ class Grid:
             b_to_pu, and an ideal transformer (tap, shift_rad) at the from end, as in MATPOWER.
         machines: one row a synchronous unit, in bus order: bus, node, unit, mva, h_s (on the
             unit's mva; inf at an infinite bus), p_pu, q_pu, xd_pu, xq_pu, xd_transient_pu,
-            xq_transient_pu; from a DYR file also td0_s, tq0_s and the regulator's constants.
+            xq_transient_pu; from a DYR file also td0_s, tq0_s and the constants of the dampers,
+            the regulator, the governor and the stabiliser.
         notes: everything that reading assumed or left out.
     """
 

@@ -5,6 +5,7 @@ from_matpower       MATPOWER, with `matlab` and `matlab_expressions` for the cod
 case                a power-flow case by bus number, which those two readers fill
 pandapower_json     pandapower's JSON, read without running anything that it names
 dyr, regulators     machines and voltage regulators from a PSS/E DYR file
+controls            ... and its governors and stabilisers
 """
 
 import re

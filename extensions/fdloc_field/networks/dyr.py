@@ -1,7 +1,9 @@
-"""Read machines and their voltage regulators from a PSS/E DYR file."""
+"""Read machines and their controls from a PSS/E DYR file."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +13,7 @@ import pandas as pd
 from fdloc.errors import InputError, listing
 from fdloc.grid.machine_files import COLUMNS
 from fdloc.tables import bus_label
-from fdloc_field.networks import regulators
+from fdloc_field.networks import controls, regulators
 from fdloc_field.networks.psse_text import split_line, unquoted
 
 
@@ -35,6 +37,8 @@ class _Record(NamedTuple):
 # GENCLS takes its reactance from the RAW file.
 _ROUND = {"td0_s": 0, "tq0_s": 2, "h_s": 4, "xd": 6, "xq": 7, "xd_transient": 8, "xq_transient": 9}
 _SALIENT = {"td0_s": 0, "h_s": 3, "xd": 5, "xq": 6, "xd_transient": 7, "xq_transient": 6}
+_ROUND |= {"td0_damper_s": 1, "tq0_damper_s": 3, "damping_pu": 5, "xd_subtransient": 10}
+_SALIENT |= {"td0_damper_s": 1, "tq0_damper_s": 2, "damping_pu": 4, "xd_subtransient": 8}
 _TRANSIENT = {"td0_s": 0, "h_s": 1, "xd": 3, "xq": 4, "xd_transient": 5, "xq_transient": 4}
 _MODELS = {
     **dict.fromkeys(("GENROU", "GENROE", "GENDCO"), _Model(_ROUND, 14)),
@@ -102,14 +106,18 @@ def _constants(values: list[str], positions: dict[str, int]) -> dict[str, float]
     return found
 
 
-def _regulator(model: str, values: list[str]) -> dict[str, float] | None:
-    """A regulator's columns; or None if its record is unusable, and a typical one must serve."""
-    names = regulators.MODELS[model].split()
+def _control(model: str, values: list[str]) -> dict[str, float]:
+    """The columns of a regulator, a governor or a stabiliser. There are none if its record is
+    unusable, and a typical one must then serve."""
+    names = (regulators.MODELS | controls.MODELS)[model].split()
     positions = {name: at for at, name in enumerate(names) if name != "_"}
     try:
-        return regulators.regulator_columns(_constants(values, positions))
-    except ValueError:
-        return None
+        constants = _constants(values, positions)
+        if model in regulators.MODELS:
+            return regulators.regulator_columns(constants)
+        return controls.control_columns(model, constants)
+    except (ValueError, ZeroDivisionError):
+        return {}
 
 
 def _machine(name: str, values: list[str], where: str) -> dict[str, float]:
@@ -125,13 +133,17 @@ def _machine(name: str, values: list[str], where: str) -> dict[str, float]:
     except ValueError:
         raise InputError(f"{where} has text where a constant belongs. Correct it.") from None
     if name == "GENCLS":
-        return {"h_s": constants["h_s"] or np.inf}
+        with suppress(ValueError):  # a record may end after its inertia
+            constants |= _constants(values, {"damping_pu": 1})
+        return constants | {"h_s": constants["h_s"] or np.inf}
     is_physical = 0 < constants["xd_transient"] <= min(constants["xd"], constants["xq"])
     if len(values) > model.length and not is_physical:
         raise InputError(
             f"{where} has {len(values)} constants, and they are out of order: X'd must be "
             "positive, and at most Xd and Xq. Correct it."
         )
+    if 0 < constants.get("xd_subtransient", 0) < constants["xd_transient"]:
+        constants["subtransient_ratio"] = constants["xd_subtransient"] / constants["xd_transient"]
     return constants
 
 
@@ -141,7 +153,7 @@ def read_dyr(text: str, path: Path, notes: list[str]) -> pd.DataFrame:
     A machine of an unknown model has the kind "unknown", and no constants.
     """
     rows: list[dict[str, object]] = []
-    regulator_of = {}
+    controls_of: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
     unknown = {}
     for line, fields in _records(text, path, notes):
         if len(fields) < 3:
@@ -151,9 +163,8 @@ def read_dyr(text: str, path: Path, notes: list[str]) -> pd.DataFrame:
         if name in _MODELS:
             constants = _machine(name, values, f"The {name} record on line {line} of {path.name}")
             rows.append({"bus": bus, "unit": unit, "kind": "synchronous", **constants})
-        elif name in regulators.MODELS:
-            if regulator := _regulator(name, values):
-                regulator_of[bus, unit] = regulator
+        elif name in regulators.MODELS or name in controls.MODELS:
+            controls_of[bus, unit] |= _control(name, values)
         elif _CONVERTER.match(name):
             rows.append({"bus": bus, "unit": unit, "kind": "converter"})
         elif _begins_record(fields) and name.startswith("GEN"):
@@ -169,7 +180,7 @@ def read_dyr(text: str, path: Path, notes: list[str]) -> pd.DataFrame:
         )
     if unknown:
         notes.append(f"Machine models of {path.name} whose constants are not read: {models}.")
-    rows = [row | regulator_of.get((str(row["bus"]), str(row["unit"])), {}) for row in rows]
+    rows = [row | controls_of[str(row["bus"]), str(row["unit"])] for row in rows]
     table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(COLUMNS[3:], float))
     # PSS/E writes 0 for the transient q-axis reactance of a salient GENTPJ.
     table["xq_transient"] = table["xq_transient"].where(table["xq_transient"] > 0, table["xq"])
