@@ -22,6 +22,14 @@ def one_thread():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def bank_cache(tmp_path_factory):
+    """No test reads or fills the user's own cache of events."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FDLOC_BANK_CACHE", str(folder := tmp_path_factory.mktemp("bank")))
+        yield folder
+
+
 @pytest.fixture(scope="session")
 def grid_cache_folder(tmp_path_factory):
     return tmp_path_factory.mktemp("grids")
@@ -76,6 +84,11 @@ def wecc240(shared):
 @pytest.fixture(scope="session")
 def andes():
     return pytest.importorskip("andes", reason="ANDES, an optional extra, is not installed")
+
+
+@pytest.fixture(scope="session")
+def tops():
+    return pytest.importorskip("tops", reason="TOPS, an optional extra, is not installed")
 
 
 @pytest.fixture(scope="session")

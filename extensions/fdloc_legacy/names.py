@@ -61,6 +61,7 @@ FORMER_NAMES |= {
         "render": "fdloc_legacy.pages:render",
         "table_html": "fdloc.notebook.markup:table_html",
     },
+    "fdloc_bank.andes_model": {"full_jacobian": "fdloc_legacy.scores:full_jacobian"},
     "fdloc_bank.identifiability": {
         "placement_trials": "fdloc_bank.studies.placement:placement_trials"
     },

@@ -54,7 +54,7 @@ FORMER_PATHS |= {
     "fdloc_bank.pooling": "fdloc_bank.studies.pooling",
     "fdloc_bank.released": "fdloc_legacy.paths",
     "fdloc_bank.resonance": "fdloc_bank.studies.resonance",
-    "fdloc_bank.score": "fdloc_bank.scoring.score",
+    "fdloc_bank.score": "fdloc_legacy.bank_scores",
     "fdloc_bank.several": "fdloc_bank.studies.several",
     "fdloc_bank.steps": "fdloc_bank.studies.steps",
     "fdloc_bank.synthetic": "fdloc_bank.simulation.synthetic",

@@ -1,6 +1,7 @@
-"""Scores that only the notebooks of releases 6212f3c and e9b48d2 compute."""
+"""Scores and helpers of the bank that only the programs of earlier releases use."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from fdloc_bank.scoring import judge
 from fdloc_bank.scoring.contest import contest
 from fdloc_bank.scoring.forms import UNCREDITED, without_harmonic
+from fdloc_bank.simulation.andes_model import sparse_jacobian
 from fdloc_bank.studies.detection import DETECTOR
 from fdloc_field.locator import methods
 
@@ -41,3 +43,8 @@ def energy_flow_uncredited(folder: Path) -> pd.DataFrame:
 def rates_of_methods(table: pd.DataFrame, by: list[str], column: str = "right") -> pd.DataFrame:
     """The first release's accuracy notebook does not expect the rows of the ablations."""
     return judge.rates(table[table["method"].isin(methods.METHODS)], by, column)
+
+
+def full_jacobian(model: Any) -> np.ndarray:
+    """`sparse_jacobian` as a dense array."""
+    return sparse_jacobian(model).toarray()

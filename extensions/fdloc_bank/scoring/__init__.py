@@ -1,7 +1,10 @@
 """How often each method is right.
 
-judge           one result against the truth, and many judgements as rates
-comparison      the methods against each other, in paired tests
-forms           further forms of the rivals, which only the comparisons run
-score, contest  every method on the simulated events, and on the IEEE-NASPI contest
+judge, answers      one result against the truth; and the same for whatever any method returns
+summary             many of those as rates, with intervals and paired tests
+scorecard           ... for people, with `scorecard_page`
+comparison          our fit against its rivals, in paired tests
+forms               further forms of the rivals and of our fit, which only the comparisons run
+answer_files        answers that another program has written, against an exported key
+contest             every method on the IEEE-NASPI contest
 """

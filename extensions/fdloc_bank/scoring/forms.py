@@ -1,9 +1,11 @@
-"""Further forms of the rivals, which only the comparisons run, so that each is seen at its best."""
+"""Further forms of the rivals, so that each is seen at its best, and of our fit. Only the
+comparisons run them."""
 
 from dataclasses import replace
 from functools import partial
 
-from fdloc_field.locator import METHODS, rivals
+from fdloc_field.locator import METHODS, OURS, rivals
+from fdloc_field.locator.bayes.prior import Prior
 from fdloc_field.locator.methods import Method, Observation, buses_near_flows, label
 from fdloc_field.locator.verdict import Verdict, from_scores
 
@@ -29,6 +31,19 @@ UNCREDITED = replace(
     ),
     can_name=partial(buses_near_flows, credit=False),
 )
+#: The fit without each of its ingredients. A huge probability makes equation 11 a ratio of 1.
+ABLATIONS = {
+    "without the source's energy sign": Prior(source_sends=False),
+    "without the plants' damping": Prior(negative_damping_probability=1e6),
+    "without the least strength": Prior(least_strength=1e-9),
+    "without in-phase errors": Prior(in_phase=False),
+    "without ambient shapes": Prior(ambient=False),
+    "without the DYR regulators": Prior(regulators=False),
+    "without PMU faults": Prior(pmu_fault_probability=0.0),
+    "without further passes": Prior(most_passes=1),
+}
+#: The fit that always names its best guess at a further source.
+ALWAYS_GUESS = Prior(tentative_probability=1e-12)
 #: The other rivals that get the harmonic.
 _POOLING = ("rotor_energy", "response_match", "energy_flow", "generator_admittance")
 
@@ -40,6 +55,12 @@ def without_harmonic(method: Method) -> Method:
         return method.locate(replace(seen, detection=replace(seen.detection, harmonics=[])))
 
     return replace(method, name=f"{label(method.name)}, without the harmonic", locate=locate)
+
+
+def with_prior(prior: Prior) -> Method:
+    """Our fit with other constants."""
+    fit = METHODS[OURS].locate
+    return replace(METHODS[OURS], locate=lambda seen: fit(replace(seen, prior=prior)))
 
 
 def every_form() -> list[Method]:

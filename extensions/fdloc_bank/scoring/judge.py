@@ -79,6 +79,7 @@ def judge(result: Result, truth: set[str]) -> dict[str, Any]:
         "truth": " ".join(sorted(truth)),
         "first": lead.bus if lead else "",
         "named": " ".join(sorted(named)),
+        "tentative": " ".join(sorted(named - firm)),
         "found_hz": first.frequency_hz if first else np.nan,
         "found_kind": lead.kind if lead else None,
         "matters": bool(result.main),

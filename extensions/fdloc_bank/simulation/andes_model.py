@@ -1,8 +1,8 @@
-"""Load the cases that ship with ANDES, and read their devices, network and Jacobian."""
+"""Load the cases that ship with ANDES; read any ANDES model's devices, and linearise it."""
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,10 +11,13 @@ from typing import Any
 import filelock
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from fdloc.errors import InputError, require_choice
 from fdloc.grid.draft import UNIT_COLUMNS, Draft
 from fdloc.tables import bus_label
+from fdloc_bank.simulation import linear
+from fdloc_bank.simulation.linear import TURBINE_HZ, Injections, Input, LinearModel
 from fdloc_field.networks import regulators
 
 #: Case files that ship with ANDES.
@@ -27,9 +30,7 @@ CASES = {
     "nordic44": "nordic44/N44_BC.raw",
     "ei528": "ei/EI_33.xlsx",  # a reduced model of the Eastern Interconnection
 }
-TURBINE_HZ = np.geomspace(1e-4, 10, 41)
 DIRECTIONS = "this study needs ANDES. Run `make studies`, or `pip install andes`."
-Input = tuple[str, str]  # kind (governor, exciter, load, reactive load) and bus
 
 
 def available() -> bool:
@@ -71,40 +72,46 @@ def initialised(name: str) -> Any:
         model.setup()
         model.Toggle.u.v[:] = 0
         model.TGOV1.VMIN.v[:] = 0  # some governors of the 14-bus case rest on this limit
-        model.PFlow.run()
-        model.TDS.config.no_tqdm = 1
-        model.TDS.init()
+        settle(model)
     return model
 
 
-def input_devices(model: Any) -> dict[Input, tuple[Any, int]]:
-    """The model and position of each governor, exciter and load; the first of two on a bus."""
+def settle(model: Any) -> None:
+    """Solve a model's power flow, and start its devices from that."""
+    model.PFlow.run()
+    model.TDS.config.no_tqdm = 1
+    model.TDS.init()
+
+
+def input_devices(
+    model: Any, label: Callable[[Any], str] = bus_label
+) -> dict[Input, tuple[Any, int]]:
+    """The model and position of each governor, exciter and load; the first of two on a bus.
+    ``label`` names one of the model's buses."""
     found: dict[Input, tuple[Any, int]] = {}
     for kind, group in (("governor", model.TurbineGov), ("exciter", model.Exciter)):
         for device in group.models.values():
             for at, machine in enumerate(device.syn.v):
-                found.setdefault((kind, bus_label(model.SynGen.get("bus", machine))), (device, at))
+                found.setdefault((kind, label(model.SynGen.get("bus", machine))), (device, at))
     for at, bus in enumerate(model.PQ.bus.v):
         if model.PQ.p0.v[at] > 0:
-            found.setdefault(("load", bus_label(bus)), (model.PQ, at))
+            found.setdefault(("load", label(bus)), (model.PQ, at))
     return found
 
 
-def turbine_gain(device: Any, at: int, jacobian: np.ndarray, constants: np.ndarray) -> np.ndarray:
+def turbine_gain(device: Any, at: int, jacobian: Any, constants: np.ndarray) -> np.ndarray:
     """The size of one governor's own transfer function, from its input to its power."""
-    first = len(jacobian) - device.system.dae.m  # of the algebraic variables
+    first = len(constants) - device.system.dae.m  # of the algebraic variables
     own = [state.a[at] for state in device.states.values()]
     own += [first + variable.a[at] for variable in device.algebs.values()]
-    pencil = (
-        2j * np.pi * TURBINE_HZ[:, None, None] * np.diag(constants[own])
-        - jacobian[np.ix_(own, own)]
-    )
+    block = sparse.csr_array(jacobian[own][:, own]).toarray()
+    pencil = 2j * np.pi * TURBINE_HZ[:, None, None] * np.diag(constants[own]) - block
     power = own.index(first + device.pout.a[at])
     order = own.index(first + device.paux.a[at])
     return abs(np.linalg.inv(pencil)[:, power, order])
 
 
-def full_jacobian(model: Any) -> np.ndarray:
+def sparse_jacobian(model: Any) -> sparse.csc_array:
     """By differences: ANDES's own Jacobian leaves out some terms of its static exciters."""
     dae = model.dae
     dae.t = np.array(0.0)  # loads switch to their dynamic form at t = 0
@@ -115,10 +122,49 @@ def full_jacobian(model: Any) -> np.ndarray:
         model.TDS.fg_update(model.exist.pflow_tds)
         return np.append(dae.f, dae.g)
 
-    steady = np.append(dae.x, dae.y)
-    step = 1e-6
-    nudges = step * np.eye(len(steady))
-    return np.array([residual(steady + e) - residual(steady - e) for e in nudges]).T / (2 * step)
+    return linear.by_differences(residual, np.append(dae.x, dae.y))
+
+
+def linearise(
+    model: Any, label: Callable[[Any], str] = bus_label, machines: Sequence[Any] = ()
+) -> LinearModel:
+    """A model about its steady state. ``label`` names each of its buses. The rotor speeds are those
+    of these ``machines``, or else in the order of `machine_table`."""
+    dae = model.dae
+    jacobian = sparse_jacobian(model).tolil()
+    devices = input_devices(model, label)
+    rows = {}  # the equation that each input is added to
+    for (kind, bus), (device, at) in devices.items():
+        reference = "vref" if hasattr(device, "vref") else "vi"  # an EXAC4 has only its error
+        variable = {"governor": "paux", "exciter": reference, "load": "a"}[kind]
+        rows[kind, bus] = dae.n + getattr(device, variable).a[at]
+        if kind == "load":
+            rows["reactive load", bus] = dae.n + device.v.a[at]
+
+    # A state with a zero time constant is algebraic. A bypassed second-order filter would leave
+    # its first state undetermined, so it becomes a critically damped lag of 2 ms.
+    constants = np.append(dae.Tf, np.zeros(dae.m))
+    bypassed = np.flatnonzero((dae.Tf == 0) & (abs(jacobian.diagonal()[: dae.n]) < 1e-9))
+    constants[bypassed] = 1e-6
+    jacobian[bypassed, bypassed] = -2e-3
+    # ANDES keeps a spare variable, in no equation, for the loads that another model replaces.
+    is_spare = (abs(jacobian).sum(axis=1) == 0) & (constants == 0)
+    jacobian = sparse.csr_array(jacobian - sparse.diags_array(is_spare.astype(float)))
+
+    at_buses = dae.n + np.append(model.Bus.a.a, model.Bus.v.a)  # voltages, and power balances
+    forcing = linear.unit_columns(
+        np.append(list(rows.values()), at_buses).astype(int), len(constants)
+    )
+    a, b, c, d = linear.eliminate(jacobian, constants, forcing, at_buses)
+    (b, b_loads), (d, d_loads) = (np.hsplit(matrix, [len(rows)]) for matrix in (b, d))
+    turbines = {
+        bus: turbine_gain(device, at, jacobian, constants)
+        for (kind, bus), (device, at) in devices.items()
+        if kind == "governor"
+    }
+    speeds = model.SynGen.get("omega", list(machines), "a") if machines else speed_states(model)
+    speeds = np.searchsorted(np.flatnonzero(constants), speeds)
+    return LinearModel(list(rows), a, b, c, d, turbines, speeds, Injections(b_loads, d_loads))
 
 
 def network_draft(name: str, model: Any) -> Draft:

@@ -1,6 +1,6 @@
 """What the locator is given of an event: which PMUs, and what is wrong in the control room."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import dijkstra
 
+from fdloc.errors import require_choice
 from fdloc.grid import Grid
 from fdloc.grid.machine_files import DYNAMICS
-from fdloc_bank.simulation.events import Event, generator
-from fdloc_bank.simulation.system import RATE_HZ
+from fdloc_bank.simulation.events import Event
+from fdloc_bank.simulation.stored import StoredEvent
+from fdloc_bank.simulation.system import RATE_HZ, load_system
 from fdloc_field.recording import Recording
 
 #: The arguments of `Event.recording` for each set of PMUs.
@@ -33,43 +35,61 @@ FAULTS = (
     "wrong network",
 )
 FEWEST_PMUS = 5
+#: The named grid whose model a grid's operator has by mistake. For any other, it is ieee39.
+WRONG_NETWORK = {
+    "ieee39": "npcc140",
+    "npcc140": "wecc179",
+    "wecc179": "npcc140",
+    "nordic44": "npcc140",
+}
+#: One of `SETTINGS` or `FAULTS`, or the buses whose voltages are measured.
+Condition = str | Sequence[str]
 
 
 @dataclass(frozen=True)
 class Given:
-    """A recording and a grid, and the buses whose PMUs are at fault."""
+    """A recording and a grid, and the buses whose PMUs are at fault. ``measured`` has the true
+    buses of the PMUs, if the recording calls them by the names of another grid."""
 
     recording: Recording
     grid: Grid
     faulty: tuple[str, ...] = ()
+    measured: tuple[str, ...] = ()
 
 
-def given(event: Event, condition: str, other: Grid | None = None) -> Given:
-    """An event under one of `SETTINGS` or `FAULTS`. ``other`` serves as the wrong network."""
+def given(event: Event | StoredEvent, condition: Condition, other: Grid | None = None) -> Given:
+    """An event under a condition. ``other`` serves as the wrong network."""
+    event = event.stored() if isinstance(event, Event) else event
     grid = event.grid
+    if not isinstance(condition, str):
+        return Given(event.recording(buses=condition), grid)
+    require_choice("condition", condition, [*SETTINGS, *FAULTS])
     if condition in SETTINGS:
         return Given(event.recording(**SETTINGS[condition]), grid)
-    rng = generator(event.system.name, event.kind, event.seed, condition)
+    rng = event.generator(condition)
     count = max(round(0.3 * len(grid.buses)), FEWEST_PMUS)
     if condition == "one area only":
         return Given(event.recording(at=_far_area(event, count, rng)), grid)
-    recording = event.recording(count / len(grid.buses))
+    recording = event.recording(min(count / len(grid.buses), 1))
     if condition == "no dynamic data":
         return Given(recording, _without_machine_data(grid))
     if condition == "line out":
         return Given(recording, _with_extra_line(grid, rng))
-    if condition == "wrong network" and other is not None:
-        return Given(_renamed(recording, _labels_in(other, grid)), other)
+    if condition == "wrong network":
+        other = other or load_system(WRONG_NETWORK.get(event.true_grid.name, "ieee39")).grid
+        renamed = _renamed(recording, _labels_in(other, grid))
+        return Given(renamed, other, measured=tuple(recording.frequency))
     first, second = map(str, rng.choice(recording.frequency.columns, 2, replace=False))
     if condition == "PMUs swapped":
         return Given(_renamed(recording, {first: second, second: first}), grid, (first, second))
     return Given(delayed(recording, first, round(RATE_HZ)), grid, (first,))
 
 
-def _far_area(event: Event, count: int, rng: np.random.Generator) -> list[int]:
+def _far_area(event: StoredEvent, count: int, rng: np.random.Generator) -> list[int]:
     """The buses nearest to a random one, in an area that neither holds nor touches a source."""
     grid = event.grid
-    hops = dijkstra(grid.adjacency(), unweighted=True)
+    nodes = grid.bus_table["node"].to_numpy()
+    hops = dijkstra(grid.adjacency(), unweighted=True)[np.ix_(nodes, nodes)]
     away = hops[[grid.buses.index(source.bus) for source in event.sources] or [0]].min(axis=0)
     for centre in rng.permutation(len(hops)):
         area = np.argsort(hops[centre], kind="stable")[:count]

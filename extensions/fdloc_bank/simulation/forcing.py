@@ -41,11 +41,28 @@ def size_pu(
     if device == "exciter":
         return size
     if device == "load":
-        load_pu = grid.nodes.at[grid.buses.index(bus), "load_p_pu"]
-        return min(size / grid.base_mva, LOAD_SHARE * load_pu)
+        return min(size / grid.base_mva, LOAD_SHARE * _load_pu(system, bus))
     rating_mw = grid.machines.loc[grid.machines["bus"] == bus, "mva"].iloc[0]
     steady, gain = np.interp([0, frequency_hz], TURBINE_HZ, system.turbines[bus])
     return min(size / gain, VALVE_SHARE * rating_mw / steady) / grid.base_mva
+
+
+def input_for(system: System, source: Input, frequency_hz: float, size: float) -> float:
+    """The peak input for a size in MW, or for an exciter in pu, whatever the device's limits."""
+    device, bus = source
+    if device == "exciter":
+        return size
+    gain = np.interp(frequency_hz, TURBINE_HZ, system.turbines[bus]) if device == "governor" else 1
+    return float(size / gain / system.grid.base_mva)
+
+
+def _load_pu(system: System, bus: str) -> float:
+    """A bus's load; or if it has none, its converters' output, or else the grid's median load."""
+    nodes = system.grid.nodes
+    own = nodes.iloc[system.node(bus)]
+    usual = nodes["load_p_pu"][nodes["load_p_pu"] > 0].median()
+    options = (own["load_p_pu"], abs(own["converter_p_pu"]), usual, np.inf)
+    return next(float(size) for size in options if size > 0)
 
 
 def _pulses(cycles: np.ndarray, duty: float, frequency_hz: float) -> np.ndarray:
@@ -80,13 +97,14 @@ def poor_controller(
     limit: float,
     onset_s: float,
     rng: np.random.Generator,
+    end_s: float = np.inf,
 ) -> Feedback:
     """A stabiliser or governor loop that is tuned to undamp the grid near one frequency.
 
     It passes its terminal's frequency through a band-pass filter, with a loop gain above 1. Nothing
     drives it from outside: the oscillation grows out of the ambient noise up to its limiter.
     """
-    angle_output = system.grid.buses.index(source[1])
+    angle_output = system.node(source[1])
     z = np.exp(2j * np.pi * frequency_hz / RATE_HZ)
     # From the input to the angle's change in one frame, as the controller sees it a frame later.
     plant_gain = system.response(source, frequency_hz)[angle_output] * (1 - 1 / z) / z
@@ -96,7 +114,8 @@ def poor_controller(
     def step(frame: int, outputs: np.ndarray, state: State) -> tuple[np.ndarray, State]:
         filtered, last_angle = state
         filtered = radius * z * filtered + (1 - radius) * (outputs[0] - last_angle)
-        order = 2 * (gain * filtered).real if frame > onset_s * RATE_HZ else 0.0
+        is_on = onset_s * RATE_HZ < frame < end_s * RATE_HZ
+        order = 2 * (gain * filtered).real if is_on else 0.0
         return np.clip([order], -limit, limit), (filtered, outputs[0])
 
     return Feedback([angle_output], [system.inputs.index(source)], step, (0j, 0.0))
@@ -112,8 +131,8 @@ def converter_plant(
     0.5 to 2 s, and its frequency control has 5% behind 0.2 s, both on 100 to 300 MVA.
     """
     grid = system.grid
-    angle_output = grid.buses.index(bus)
-    reads = [angle_output, len(grid.buses) + angle_output]
+    angle_output = system.node(bus)
+    reads = [angle_output, len(grid.nodes) + angle_output]
     drives = [system.inputs.index((kind, bus)) for kind in ("load", "reactive load")]
     rating = rng.uniform(100, 300) / grid.base_mva
     per_radian = RATE_HZ / (2 * np.pi * (grid.nominal_hz or 60))  # pu frequency, for a step

@@ -1,9 +1,9 @@
-"""ANDES's detailed dynamic models, linearised for volume and nonlinear for confirmation."""
+"""A simulator's detailed model of a grid, linearised for volume and nonlinear for confirmation."""
 
 import copy
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
@@ -11,22 +11,21 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from fdloc.errors import InputError
 from fdloc.grid import Grid
 from fdloc.grid.draft import Draft, finish
 from fdloc_bank.simulation.andes_model import (
     CASES,
     DIRECTIONS,
-    TURBINE_HZ,
-    Input,
     available,
-    full_jacobian,
     initialised,
     input_devices,
+    linearise,
     machine_table,
     network_draft,
     speed_states,
-    turbine_gain,
 )
+from fdloc_bank.simulation.linear import TURBINE_HZ, Injections, Input
 
 __all__ = [
     "CASES",
@@ -45,7 +44,7 @@ __all__ = [
 
 #: Nothing in the detector or the locator was chosen with these grids in view.
 HELD_OUT = ("kundur", "nordic44")
-#: No answer on this grid was looked at before the methods were frozen.
+#: No answer on this grid was looked at before the methods of release ebffc0a were frozen.
 UNSEEN = "ei528"
 RATE_HZ = 30.0
 DISPATCH_ERROR = 0.2  # the most by which a load or an output is off in the control room's model
@@ -67,11 +66,12 @@ class Feedback(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """x' = a x + b u, y = c x + d u. The outputs are all bus angles, then all magnitudes.
+    """x' = a x + b u, y = c x + d u. The outputs are all node angles, then all magnitudes.
 
     ``turbines`` has, for each governor's bus, the mechanical power in pu that a unit input gives at
     each of `TURBINE_HZ`, with the speed held. ``speeds`` has the state that is each of the
-    `machines`' rotor speed, in pu.
+    `machines`' rotor speed, in pu. ``case`` is the one of `CASES` whose equations these are, if
+    any. ``known_machines`` is what the operator knows of the machines, if that is not all.
     """
 
     name: str
@@ -84,17 +84,20 @@ class System:
     d: np.ndarray
     turbines: dict[str, np.ndarray]
     speeds: np.ndarray | None = None
+    injections: Injections | None = None
+    case: str | None = None
+    known_machines: pd.DataFrame | None = None
 
     @cached_property
     def grid(self) -> Grid:
         """The exact network, at its true operating point."""
-        return self.control_room_grid(0.0, None)
+        return self._finished(copy.deepcopy(self.draft), self.machines.copy())
 
     def control_room_grid(self, error: float, rng: np.random.Generator | None) -> Grid:
         """The network as an operator has it. With ``rng``: every impedance, machine reactance and
         inertia off by up to ``error``, every load and dispatch by up to 20%, and no power flow."""
         draft = copy.deepcopy(self.draft)
-        machines = self.machines.copy()
+        machines = (self.machines if self.known_machines is None else self.known_machines).copy()
         if rng is not None:
             reactances = [column for column in machines if column.startswith("x")]
             for table, columns, size in (
@@ -108,13 +111,39 @@ class System:
             ):
                 table[columns] *= rng.uniform(1 - size, 1 + size, (len(table), 1))
             draft.nodes["va_rad"] = np.nan
+        return self._finished(draft, machines)
+
+    @staticmethod
+    def _finished(draft: Draft, machines: pd.DataFrame) -> Grid:
         draft.free_buses = list(draft.bus_table.index)  # no stored flow here needs checking
         return finish(draft, machines, draft.units)
+
+    def node(self, bus: str) -> int:
+        """A bus's node, which is also the position of its angle among the outputs."""
+        return int(self.grid.bus_table.at[bus, "node"])
+
+    def with_load_at(self, bus: str) -> "System":
+        """The system with inputs for an active and a reactive load at this bus."""
+        if ("load", bus) in self.inputs:
+            return self
+        assert self.injections is not None
+        columns = self.node(bus) + np.array([0, len(self.grid.nodes)])
+        return replace(
+            self,
+            inputs=[*self.inputs, ("load", bus), ("reactive load", bus)],
+            b=np.hstack([self.b, self.injections.b[:, columns]]),
+            d=np.hstack([self.d, self.injections.d[:, columns]]),
+        )
+
+    @cached_property
+    def poles(self) -> np.ndarray:
+        """The eigenvalues of a, in 1/s."""
+        return linalg.eigvals(self.a)
 
     @cached_property
     def modes(self) -> pd.DataFrame:
         """The electromechanical modes, least damped first."""
-        poles = linalg.eigvals(self.a)
+        poles = self.poles
         table = pd.DataFrame({"frequency_hz": poles.imag / (2 * np.pi)})
         table["damping"] = -poles.real / (abs(poles) + 1e-12)
         table = table[table["frequency_hz"].between(0.15, 2.0) & (table["damping"] < 0.3)]
@@ -178,7 +207,9 @@ class System:
     def simulate_nonlinear(self, inputs: np.ndarray, with_speeds: bool = False) -> np.ndarray:
         """`simulate`, by ANDES's own integration of the full equations. ``with_speeds`` adds a
         column for each machine's rotor speed deviation."""
-        model = initialised(self.name)
+        if self.case is None:
+            raise InputError(f"Only ANDES's own cases have nonlinear runs, and not {self.name}.")
+        model = initialised(self.case)
         devices = input_devices(model)
         t = np.arange(len(inputs)) / RATE_HZ
         targets = []
@@ -218,38 +249,5 @@ class System:
 def load_system(name: str) -> System:
     """Linearise one of `CASES` about its power flow."""
     model = initialised(name)
-    dae = model.dae
-    jacobian = full_jacobian(model)
-
-    rows = {}  # the equation that each input is added to
-    for (kind, bus), (device, at) in input_devices(model).items():
-        reference = "vref" if hasattr(device, "vref") else "vi"  # an EXAC4 has only its error
-        variable = {"governor": "paux", "exciter": reference, "load": "a"}[kind]
-        rows[kind, bus] = getattr(device, variable).a[at]
-        if kind == "load":
-            rows["reactive load", bus] = device.v.a[at]
-    forcing = np.eye(len(jacobian))[:, dae.n + np.array(list(rows.values()))]
-
-    # A state with a zero time constant is algebraic. A bypassed second-order filter would leave
-    # its first state undetermined, so it becomes a critically damped lag of 2 ms.
-    constants = np.append(dae.Tf, np.zeros(dae.m))
-    bypassed = np.flatnonzero((dae.Tf == 0) & (abs(jacobian.diagonal()[: dae.n]) < 1e-9))
-    constants[bypassed] = 1e-6
-    jacobian[bypassed, bypassed] = -2e-3
-
-    # Eliminate the algebraic variables y, which leaves the states x.
-    x = np.flatnonzero(constants)
-    y = np.flatnonzero(constants == 0)
-    right = np.hstack([jacobian[np.ix_(y, x)], forcing[y]])
-    algebraic = -np.linalg.solve(jacobian[np.ix_(y, y)], right)
-    dynamic = np.hstack([jacobian[np.ix_(x, x)], forcing[x]]) + jacobian[np.ix_(x, y)] @ algebraic
-    a, b = np.hsplit(dynamic / constants[x, None], [len(x)])
-    outputs = np.searchsorted(y, dae.n + np.append(model.Bus.a.a, model.Bus.v.a))
-    c, d = np.hsplit(algebraic[outputs], [len(x)])
-    turbines = {
-        bus: turbine_gain(device, at, jacobian, constants)
-        for (kind, bus), (device, at) in input_devices(model).items()
-        if kind == "governor"
-    }
-    draft, speeds = network_draft(name, model), np.searchsorted(x, speed_states(model))
-    return System(name, draft, machine_table(model), list(rows), a, b, c, d, turbines, speeds)
+    matrices = linearise(model)._asdict()
+    return System(name, network_draft(name, model), machine_table(model), **matrices, case=name)

@@ -9,11 +9,12 @@ from scipy import signal
 from scipy.ndimage import median_filter
 
 from fdloc.intervals import rate
-from fdloc_bank.scoring.score import Row, in_parallel, is_near
+from fdloc_bank.scoring.answers import Row, is_near
 from fdloc_bank.simulation import synthetic
 from fdloc_bank.simulation.events import DEVICES, UNFORCED, Event, make_event
 from fdloc_bank.simulation.forcing import log_uniform
 from fdloc_bank.simulation.system import load_system
+from fdloc_bank.studies.parallel import in_parallel
 from fdloc_field.detection import FORCED, UNCLEAR
 from fdloc_field.locator import Analysis, locate
 from fdloc_field.signals import Signals, normalised
@@ -44,7 +45,7 @@ def _outcome(event: Event, coverage: float) -> Row:
     """At the source's frequency; or, in an event without a source, at any."""
 
     def counts(frequency_hz: float) -> bool:
-        return not event.sources or is_near(frequency_hz, event)
+        return not event.sources or is_near(frequency_hz, event.frequencies_hz)
 
     analysis = Analysis(event.recording(coverage))
     found = [one for one in analysis.result().oscillations if counts(one.frequency_hz)]

@@ -13,8 +13,8 @@ import pandas as pd
 
 from fdloc.errors import InputError
 from fdloc.grid import Grid
+from fdloc_bank.scoring.answers import is_detected
 from fdloc_bank.scoring.judge import judge
-from fdloc_bank.scoring.score import is_detected
 from fdloc_bank.simulation.events import DURATION_S, MODES, Event, generator, load_noise, make_event
 from fdloc_bank.simulation.forcing import log_uniform
 from fdloc_bank.simulation.system import RATE_HZ, System, load_system
@@ -94,9 +94,10 @@ def hard_example(model: Grid, coverage: float, seeds: range) -> tuple[Event, Rec
         event = make_event(load_system(SEED_NAMES[0]), "governor", seed)
         recording = event.recording(coverage)
         analysis, truth = Analysis(recording, model), {event.sources[0].bus}
-        if len(analysis.detections) != 1 or not is_detected(analysis, event):
+        simpler = [analysis.result(name) for name in SIMPLER]
+        if len(analysis.detections) != 1 or not is_detected(simpler[0], event.frequencies_hz):
             continue
-        any_right = any(judge(analysis.result(name), truth)["right_or_tied"] for name in SIMPLER)
+        any_right = any(judge(result, truth)["right_or_tied"] for result in simpler)
         if not any_right and judge(analysis.result(), truth)["exact"]:
             return event, recording
     raise InputError(

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import fdloc
+import fdloc_bank
 from fdloc.cli import main
 from fdloc.files import ROOT
-from fdloc_bank.scoring import judge, score
-from fdloc_bank.simulation.events import make_event
+from fdloc_bank.scoring import judge
 from fdloc_field.locator import Analysis, methods
 from fdloc_field.locator.bayes.prior import Prior
 from fdloc_field.locator.verdict import from_scores
@@ -40,8 +40,9 @@ def test_a_new_method_is_in_the_command_and_the_report(new_method, tmp_path, cap
     assert "Method: Largest voltage." in (tmp_path / "report.html").read_text()
 
 
-def test_a_new_method_is_in_the_scores(new_method, system):
-    table = pd.DataFrame(score.score_event(make_event(system, "governor", 501), "all buses", 0.0))
+def test_a_new_method_is_in_the_scores(new_method, andes):
+    suite = fdloc_bank.make_suite("ieee14", events=1, kinds=["governor"], seed=501)
+    table = fdloc_bank.evaluate(suite=suite, rivals="all", workers=1)
     assert table.set_index("method").at["voltage", "can_name"]
     assert "Largest voltage" in list(judge.rates(table, ["method"])["method"])
 
