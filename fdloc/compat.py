@@ -26,6 +26,7 @@ ENTRY_POINTS = {
     "add_locate_arguments": "fdloc_field.command",
     "add_reproduce_arguments": "fdloc_compendium.command",
     "add_sweep_arguments": "fdloc_compendium.command",
+    "add_bench_arguments": "fdloc_bank.command",
     "former_module": "fdloc_legacy.importer",
     "former_name": "fdloc_legacy.importer",
 }

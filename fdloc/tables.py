@@ -127,12 +127,16 @@ def is_workbook(path: Path) -> bool:
 
 
 def read_small_table(
-    path: PathLike, what: str, columns: Mapping[str, tuple[str, ...]], notes: list[str]
+    path: PathLike,
+    what: str,
+    columns: Mapping[str, tuple[str, ...]],
+    notes: list[str],
+    read_bus: Callable[[str], str] = bus_label,
 ) -> pd.DataFrame:
     """A table with a ``bus`` column, as text, indexed by line number.
 
     ``columns`` maps each known column to its other spellings. Absent ones come back blank, and
-    unknown ones are named in ``notes``.
+    unknown ones are named in ``notes``. Each bus goes through ``read_bus``.
     """
     path = existing_file(path, what, limit_mb=50)
     spellings = {_heading(s): name for name, more in columns.items() for s in (name, *more)}
@@ -175,7 +179,7 @@ def read_small_table(
         raise InputError(f"The {what} {path.name} has a header and no rows. Add them.")
     table = pd.DataFrame(list(records.values()), list(records), columns=list(columns))
     table = table.astype("string").fillna("").astype(object)
-    table["bus"] = table["bus"].map(bus_label)
+    table["bus"] = table["bus"].map(read_bus)
     table.attrs["file"] = path.name
     return table
 

@@ -53,8 +53,12 @@ def within(path, *packages):
         ("fdloc_compendium", ["fdloc_field", "fdloc_bank"]),
         ("fdloc_field", ["fdloc_bank", *WAYS_BACK]),
         ("fdloc_bank", ["fdloc.compat"]),
-        ("fdloc_bank.simulation", ["fdloc_bank.scoring", "fdloc_bank.studies"]),
-        ("fdloc_bank.scoring", ["fdloc_bank.studies"]),
+        (
+            "fdloc_bank.simulation",
+            ["fdloc_bank.scoring", "fdloc_bank.suites", "fdloc_bank.studies"],
+        ),
+        ("fdloc_bank.scoring", ["fdloc_bank.suites", "fdloc_bank.studies"]),
+        ("fdloc_bank.suites", ["fdloc_bank.studies"]),
     ],
 )
 def test_imports_point_one_way(part, forbidden):
@@ -100,7 +104,14 @@ def test_notebooks_use_todays_paths(path):
 
 
 @pytest.mark.parametrize(
-    "package", [*FOLDERS, "fdloc_bank.simulation", "fdloc_bank.scoring", "fdloc_bank.studies"]
+    "package",
+    [
+        *FOLDERS,
+        "fdloc_bank.simulation",
+        "fdloc_bank.scoring",
+        "fdloc_bank.suites",
+        "fdloc_bank.studies",
+    ],
 )
 def test_each_package_opens_with_a_map_of_all_its_parts(package):
     docstring = ast.get_docstring(ast.parse(FILES[package].read_text("utf-8")))

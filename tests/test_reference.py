@@ -28,6 +28,8 @@ def test_a_function_describes_its_arguments_and_result_and_has_an_example(path):
 @pytest.mark.parametrize("path", [path for path, each in ENTRIES.items() if ">>>" in each.__doc__])
 def test_an_example_runs_by_itself_in_any_folder(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if path.startswith("fdloc_bank"):
+        pytest.importorskip("andes", reason="ANDES, an optional extra, is not installed")
     example = doctest.DocTestParser().get_doctest(ENTRIES[path].__doc__, {}, path, None, None)
     runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE)
     assert any(step.want for step in example.examples) and runner.run(example).failed == 0
@@ -48,7 +50,9 @@ def test_every_class_that_the_page_names_has_an_entry():
     assert named - set(re.findall(r"^### (\w+)", PAGE, re.MULTILINE)) == set()
 
 
-@pytest.mark.parametrize("page", ["grids", "recordings", "locating", "several-sources"])
+@pytest.mark.parametrize(
+    "page", ["grids", "recordings", "locating", "several-sources", "simulating", "benchmark"]
+)
 def test_the_manual_and_the_entries_link_to_each_other(page):
     assert "](reference.md#" in (ROOT / "docs" / f"{page}.md").read_text("utf-8")
     assert f"]({page}.md" in PAGE.partition("\n## ")[2]

@@ -184,6 +184,18 @@ def test_a_module_that_has_only_moved_is_the_same_module():
     assert judge is import_module("fdloc_bank.scoring.judge")
 
 
+def test_the_released_scoring_functions_work(system):
+    from fdloc_bank import andes_model, events, score
+
+    event = events.make_event(system, "governor", 501).scaled(300)
+    (row,) = score.score_event(event, "all buses", 300.0, compare=False)
+    assert (row["event"], row["method"], row["right"]) == ("governor", score.OURS, True)
+    assert score.is_near(row["found_hz"], event) and not score.is_near(9.0, event)
+    assert andes_model.full_jacobian(andes_model.initialised("kundur")).ndim == 2
+    pairs = score.one_or_two(["ieee14"], range(501, 502), 1)
+    assert list(pairs["sources"]) == [2, 2, 1, 1] and pairs["all_named"].dtype == bool
+
+
 def test_a_constant_that_is_set_on_a_split_module_has_its_effect():
     today = import_module("fdloc.structured.identifiability")
     usual = today.RESOLUTION

@@ -36,7 +36,7 @@ def score_event(
     named = {method.name: method for method in methods}
     for name in ABLATED.get(condition, []) if compare and ablate else []:
         named[name] = forms.with_prior(ABLATIONS[name])
-    case = trial.Case(trial.made_of(event), condition)
+    case = trial.Trial(trial.made_of(event), condition)
     about = {"grid": event.system.name, "event": event.kind, "seed": event.seed, "pmus": condition}
     about |= case.facts.about | {"strength": strength}
     return [

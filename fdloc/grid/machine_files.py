@@ -20,7 +20,8 @@ GOVERNOR = [f"governor_{name}" for name in ("gain", "lead_s", "lag1_s", "lag2_s"
 STABILISER = [
     f"stabiliser_{name}" for name in ("gain", "washout_s", "lead1_s", "lag1_s", "lead2_s", "lag2_s")
 ]
-DAMPERS = ["damping_pu", "subtransient_ratio", "td0_damper_s", "tq0_damper_s"]
+#: The two ratios are X''d / X'd, and the leakage reactance over X''d.
+DAMPERS = ["damping_pu", "subtransient_ratio", "leakage_ratio", "td0_damper_s", "tq0_damper_s"]
 FOR_SIMULATION = [*DAMPERS, *GOVERNOR, *STABILISER]
 COLUMNS = ["bus", "unit", "kind", "mva", "h_s", *REACTANCES, *DYNAMICS, *FOR_SIMULATION]
 _SPELLINGS = {

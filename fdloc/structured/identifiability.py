@@ -90,7 +90,13 @@ def least_singular_value(
     return min(float(np.linalg.svdvals(np.transpose(triangle)[part]).min()) for part in parts)
 
 
-def choose_pmus(divider: Divider, count: int, sources: int = 2, waveforms: int = 1) -> list[str]:
+def choose_pmus(
+    divider: Divider,
+    count: int,
+    sources: int = 2,
+    waveforms: int = 1,
+    existing: Sequence[int | str] = (),
+) -> list[str]:
     """Choose the buses at which PMUs best tell sources apart in the paper's experiment.
 
     For each set Q of columns that `least_singular_value` examines, let D_Q hold the chosen rows.
@@ -106,12 +112,14 @@ def choose_pmus(divider: Divider, count: int, sources: int = 2, waveforms: int =
 
     Args:
         divider: from `divider`.
-        count: the number of PMUs.
+        count: the number of PMUs, the existing ones included.
         sources: the number of sources to identify.
         waveforms: the number of independent waveforms among them. The hardest case is 1.
+        existing: the buses that have a PMU already. They are kept, and the others complement them.
 
     Returns:
-        The buses, the most useful first, so that each shorter list is a choice too.
+        The existing buses, and then the new ones. The most useful is first, so that each shorter
+        list is a choice too.
 
     Example:
         >>> import fdloc
@@ -119,8 +127,9 @@ def choose_pmus(divider: Divider, count: int, sources: int = 2, waveforms: int =
         >>> choose_pmus(fdloc.divider(fdloc.load_grid("case14")), count=4, sources=2)
         ['3', '8', '1', '6']
     """
-    if not 1 <= count <= len(divider.buses):
-        raise InputError(f"{count} PMUs do not fit. Ask for 1 to {len(divider.buses)}.")
+    kept = list(dict.fromkeys(divider.buses.index(divider.grid.label(bus)) for bus in existing))
+    if not (fewest := max(len(kept), 1)) <= count <= len(divider.buses):
+        raise InputError(f"{count} PMUs do not fit. Ask for {fewest} to {len(divider.buses)}.")
     size = columns_needed(divider, sources, waveforms)
     subsets = column_subsets(divider.matrix, size)
     inverse = np.tile(np.eye(size) / RESOLUTION**2, (len(subsets), 1, 1))
@@ -131,14 +140,17 @@ def choose_pmus(divider: Divider, count: int, sources: int = 2, waveforms: int =
         direction = np.einsum("qij,qj->qi", inverse, entries)
         return direction, 1 + np.einsum("qi,qi->q", entries, direction)
 
-    chosen: list[int] = []
-    for _ in range(count):
+    def most_useful(chosen: list[int]) -> int:
         gains = np.zeros(len(divider.buses))
         for row in set(range(len(gains))) - set(chosen):
             direction, denominator = update(row)
             gains[row] = np.einsum("qi,qi->q", direction, direction) @ (1 / denominator)
         gains[chosen] = -1
-        chosen.append(int(np.argmax(gains >= gains.max() * (1 - 1e-9))))  # the first of equal buses
+        return int(np.argmax(gains >= gains.max() * (1 - 1e-9)))  # the first of equal buses
+
+    chosen: list[int] = []
+    for step in range(count):
+        chosen.append(kept[step] if step < len(kept) else most_useful(chosen))
         direction, denominator = update(chosen[-1])
         inverse -= direction[:, :, None] * direction[:, None] / denominator[:, None, None]
     return [divider.buses[row] for row in chosen]

@@ -69,3 +69,16 @@ def test_too_many_subsets_are_cut_to_the_nearly_parallel_ones(monkeypatch):
 def test_impossible_requests_are_refused(case14, arguments):
     with pytest.raises(fdloc.InputError, match="Ask for"):
         choose_pmus(case14, *arguments)
+
+
+def test_existing_pmus_are_kept_and_the_next_one_complements_them(case14):
+    def criterion(bus):
+        rows = case14.matrix[[2, 7, int(bus) - 1]]
+        parts = (rows[:, each] for each in combinations(range(5), 3))
+        return sum(np.trace(np.linalg.inv(a.T @ a + RESOLUTION**2 * np.eye(3))) for a in parts)
+
+    best = min(set(case14.buses) - {"3", "8"}, key=criterion)
+    assert choose_pmus(case14, 3, 2, 2, existing=[8, "3", 8]) == ["8", "3", best]
+    assert choose_pmus(case14, 4, existing=[13, 14])[:2] == ["13", "14"]
+    with pytest.raises(fdloc.InputError, match="Ask for 2 to 14"):
+        choose_pmus(case14, 1, existing=[13, 14])

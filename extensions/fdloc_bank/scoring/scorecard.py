@@ -43,8 +43,8 @@ class Scorecard:
         events = self.answers.drop_duplicates("event")
         weak = self.answers.loc[self.answers["too_weak"], "event"].nunique()
         return (
-            f"{events['suite'].iloc[0]}: {len(events)} events, of which {(~events['forced']).sum()} "
-            f"have no source, and {weak} a source too weak to be seen."
+            f"{events['suite'].iloc[0]}: {len(events)} events, of which "
+            f"{(~events['forced']).sum()} have no source, and {weak} a source too weak to be seen."
         )
 
     def readable(self) -> pd.DataFrame:
@@ -167,8 +167,8 @@ def scorecard(answers: pd.DataFrame, baseline: str | None = None) -> Scorecard:
     counts = pd.crosstab([answers["condition"], answers["event"]], answers["method"])
     if answers.empty or (counts != 1).any(axis=None):
         raise InputError(
-            "A scorecard needs each event once for each method and condition. Join only runs of one "
-            "suite, and give each method its own name."
+            "A scorecard needs each event once for each method and condition. Join only runs of "
+            "one suite, and give each method its own name."
         )
     methods = list(answers["method"].unique())
     if baseline is not None:

@@ -111,7 +111,9 @@ def _add_machine(model: Any, unit: Any, nominal_hz: float) -> None:
     reactances |= {"xd2": unit.x_subtransient, "xq2": unit.x_subtransient}
     lags = {"Td10": unit.td0_s, "Tq10": unit.tq0_s}
     lags |= {"Td20": unit.td0_damper_s, "Tq20": unit.tq0_damper_s}
-    model.add("GENROU", **classical, **reactances, **lags, xl=plants.LEAKAGE * unit.x_subtransient)
+    model.add(
+        "GENROU", **classical, **reactances, **lags, xl=unit.leakage_ratio * unit.x_subtransient
+    )
 
 
 def _add_controls(model: Any, unit: Any) -> None:

@@ -1,9 +1,8 @@
 """The linear model of any grid in either simulator, and the benchmark's own grids by name."""
 
-import hashlib
 import pickle
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from importlib import import_module
 
 import numpy as np
@@ -37,7 +36,6 @@ GRIDS = dict.fromkeys(CASES, "andes") | {
 }
 #: Beyond these sizes, the dense matrices of a linear model take many gigabytes and minutes.
 MOST_MACHINES, MOST_NODES = 400, 3000
-_last_system: dict[bytes, System] = {}
 
 
 def require_simulator(simulator: str) -> None:
@@ -47,6 +45,14 @@ def require_simulator(simulator: str) -> None:
         raise InputError(tops_model.DIRECTIONS)
     if simulator == "andes" and not andes_model.available():
         raise InputError("This needs the simulator ANDES. Run `make bank`, or `pip install andes`.")
+
+
+def directions() -> str:
+    """What a notebook says if it must be skipped for want of a simulator, or "" if both are
+    there."""
+    if andes_model.available() and tops_model.available():
+        return ""
+    return "this study needs ANDES and TOPS. Run `make studies`, or `pip install andes tops`."
 
 
 def simulator_of(grid: Grid | str, simulator: str | None) -> str:
@@ -65,13 +71,13 @@ def system_of(grid: Grid | str, simulator: str | None = None) -> System:
     require_simulator(simulator)
     if isinstance(grid, str):
         return _named_system(grid, simulator)
-    tables = (grid.bus_table, grid.nodes, grid.branches, grid.machines)
-    content = grid.name, grid.base_mva, grid.nominal_hz, [table.to_dict() for table in tables]
-    key = hashlib.sha256(pickle.dumps((content, simulator))).digest()
-    if key not in _last_system:
-        _last_system.clear()
-        _last_system[key] = _linearised(grid, simulator)
-    return _last_system[key]
+    return _last_system(pickle.dumps(replace(grid)), simulator)
+
+
+@lru_cache(maxsize=1)
+def _last_system(grid: bytes, simulator: str) -> System:
+    """The grid is known by its contents, because a user may change its tables between two calls."""
+    return _linearised(pickle.loads(grid), simulator)
 
 
 @cache
@@ -81,9 +87,21 @@ def _named_system(name: str, simulator: str) -> System:
         return without_drift(load_system(name))
     if name in CASES:
         grid = load_system(name).grid
+    elif name in TYPICAL_GRIDS:
+        grid = _numbered_from_one(load_grid(TYPICAL_GRIDS[name], "typical"))
     else:
-        grid = load_grid(TYPICAL_GRIDS[name], "typical") if name in TYPICAL_GRIDS else _ieee68()
+        grid = _ieee68()
     return _linearised(plants.with_typical_data(replace(grid, name=name, notes=())), simulator)
+
+
+def _numbered_from_one(grid: Grid) -> Grid:
+    """pandapower counts some networks' buses from 0, which other programs do not allow."""
+    if "0" not in grid.buses:
+        return grid
+    labels = {bus: str(int(bus) + 1) for bus in grid.buses}
+    bus_table = grid.bus_table.rename(index=labels).assign(number=list(labels.values()), name="")
+    machines = grid.machines.assign(bus=grid.machines["bus"].map(labels))
+    return replace(grid, bus_table=bus_table, machines=machines)
 
 
 def _linearised(grid: Grid, simulator: str) -> System:

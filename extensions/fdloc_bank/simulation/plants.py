@@ -21,6 +21,7 @@ TYPICAL = {
     "tq0_s": (0.5, 1.5),
     "damping_pu": (1.0, 3.0),
     "subtransient_ratio": (0.65, 0.85),
+    "leakage_ratio": (0.6, 0.8),
     "td0_damper_s": (0.03, 0.05),
     "tq0_damper_s": (0.04, 0.08),
     "regulator_tr": (0.01, 0.03),
@@ -35,7 +36,6 @@ TYPICAL = {
     "governor_lag2_s": (6.0, 9.0),
 }
 CLASSICAL_DAMPING = 3.0  # a machine without windings has this many times the typical damping
-LEAKAGE = 0.7  # the stator's leakage reactance, as a share of the subtransient one
 NO_LIMIT = 1e4  # in pu: no control reaches this
 INFINITE_INERTIA_S = 1e5  # it stands for an infinite bus
 SHORTEST_S = 1e-3  # a time constant of zero becomes this, so that each block keeps its state

@@ -81,11 +81,11 @@ def simulate(
     Example:
         >>> import fdloc, fdloc_bank
         >>> grid = fdloc.load_grid("case14")
-        >>> event = fdloc_bank.simulate(grid, source="8", kind="governor", frequency_hz=0.77, seed=1)
+        >>> event = fdloc_bank.simulate(grid, source="8", kind="governor", frequency_hz=0.77)
         >>> event
         Event('governor' on case14, 80 s: governor at 8, 0.77 Hz)
         >>> event.recording(buses=[1, 4, 9])
-        Recording('governor 1': 3 buses, 80 s at 30 frames/s)
+        Recording('governor 0': 3 buses, 80 s at 30 frames/s)
     """
     if not isinstance(grid, Grid | str):
         raise InputError("simulate takes the result of fdloc.load_grid, or the name of a grid.")

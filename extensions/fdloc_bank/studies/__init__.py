@@ -4,7 +4,7 @@ several, pooling    07: the paper's experiment at random, and the rivals of `fdl
 benchmark           08: speed and memory
 resonance, steps    09: amplitude against energy, and a picture of each step of the fit
 example             09: its worked example; also the recipe of data/example_event.csv
-accuracy            10: our fit and its rivals, on the benchmark's events
+accuracy            10, 19, 20: our fit and its rivals, on the benchmark's events
 detection           14: the detector, on simulated events and on formulas
 placement           15: our choice of PMU buses against random ones
 divider_check       16: the divider against simulated rotor speeds and bus frequencies

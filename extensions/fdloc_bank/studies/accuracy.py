@@ -1,4 +1,4 @@
-"""The tables of notebook 10. Each is a choice of events, methods and conditions for `evaluate`."""
+"""The tables of notebook 10, each of them a choice of events, methods and conditions for `evaluate`."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -33,6 +33,14 @@ def _scored(
     table = evaluate(methods, suite, conditions=conditions, workers=max(workers, 1))
     table = table.drop(columns=_UNSAVED).rename(columns={"kind": "event"})
     return table[list(dict.fromkeys(["grid", "event", "seed", "pmus", *table]))]
+
+
+def answers_to_save(table: pd.DataFrame) -> pd.DataFrame:
+    """The columns of `evaluate` that a scorecard and a notebook need, without the times."""
+    about = ["event", "method", "suite", "part", "grid", "kind", "circumstance", "duration_s"]
+    about += ["condition", "pmus", "forced", "too_weak", "truth", "named"]
+    scores = ["exact", "right", "blamed", "confidently_wrong", "chance", "top_right", "failed"]
+    return table[about + scores]
 
 
 def bank(grids: Sequence[str], seeds: range, quiet_seeds: range, workers: int) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 catalogue               the suites "quick", "full" and "sealed", and one for your own grid
 evaluation              `evaluate`: what is missing from the cache is run, and all of it is judged
+cases                   each event under each condition, with its name in the cache
 entrants                the methods that are entered, as they travel to another process
 trial                   what that process does: it makes an event, and asks a method
 process, child          a process that can be stopped when a method hangs, and its main loop

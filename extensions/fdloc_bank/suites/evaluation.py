@@ -2,60 +2,35 @@
 
 import tempfile
 import threading
-from collections.abc import Generator, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack, closing
-from dataclasses import replace
+from collections.abc import Generator, Iterable
+from contextlib import closing
 from pathlib import Path
-from queue import SimpleQueue
 from typing import NamedTuple
 
 import pandas as pd
 
 from fdloc import files
-from fdloc.errors import InputError, print_text, require_choice
+from fdloc.errors import InputError, print_text
 from fdloc.progress import progress
 from fdloc_bank.scoring import answers
 from fdloc_bank.scoring.answers import Row
-from fdloc_bank.simulation import grids
-from fdloc_bank.simulation.conditions import FAULTS, SETTINGS, Condition
-from fdloc_bank.simulation.recipe import Recipe
 from fdloc_bank.suites import entrants, trial
-from fdloc_bank.suites.catalogue import Member, Suite, get_suite
+from fdloc_bank.suites.cases import OWN, Case, Conditions, by_label, cases_of, require_simulators
+from fdloc_bank.suites.catalogue import Suite, get_suite
 from fdloc_bank.suites.entrants import Entrants
-from fdloc_bank.suites.fingerprint import fingerprint
-from fdloc_bank.suites.process import Process, Stopped
+from fdloc_bank.suites.process import Process, Stopped, map_here, started
 from fdloc_bank.suites.store import Store, default_folder
 from fdloc_compendium.cluster import map_on_cluster
 from fdloc_compendium.execute import cores
 
-Conditions = Mapping[str, Condition] | Sequence[str] | str | None
-OWN = "the suite's own"  # the condition under which each event has its own PMUs
 _of_thread = threading.local()  # on a cluster, each of a worker's threads has its own process
-
-
-class _Case(NamedTuple):
-    """An event under a condition. ``key`` names both in the cache."""
-
-    member: Member
-    label: str
-    condition: Condition
-    event_key: str
-    key: str
-
-    @property
-    def facts(self) -> str:
-        return f"facts/{self.key}"
-
-    def answer(self, method_key: str) -> str:
-        return f"answers/{method_key}/{self.key}"
 
 
 class _Job(NamedTuple):
     """One event's cases, each with the pickled methods that are still to be asked, by their
     keys."""
 
-    cases: list[tuple[_Case, dict[str, bytes]]]
+    cases: list[tuple[Case, dict[str, bytes]]]
     folder: Path | None
     timeout_s: float
 
@@ -109,28 +84,29 @@ def evaluate(
         0.25
     """
     suite, entered = get_suite(suite), entrants.named(methods, rivals)
-    wanted = _conditions(conditions)
+    wanted = by_label(conditions)
     workers = cores() if workers is None else workers
     timeout_s = suite.time_limit_s if timeout_s is None else timeout_s
-    if not (suite.members and workers >= 1 and 0 < timeout_s < threading.TIMEOUT_MAX):
-        raise InputError("A run needs an event, a worker and a positive time limit. Give them.")
+    if not 0 < timeout_s < threading.TIMEOUT_MAX:
+        raise InputError(f"The time limit is {timeout_s:g} s. Make it positive and finite.")
+    if not suite.members:
+        raise InputError(f"The suite {suite.title} has no events. Select some.")
     packed = {name: entrants.packed(name, entrant) for name, entrant in entered.items()}
     folder = None if isinstance(cache, bool) else Path(cache).expanduser().absolute()
     store = Store(files.writable_folder(folder or default_folder()))
 
-    with ExitStack() as stack:
-        processes = [stack.enter_context(closing(Process())) for _ in range(workers)]
+    with started(workers) as processes, tempfile.TemporaryDirectory() as scratch:
         keys = {name: _method_key(name, one, processes[0]) for name, one in packed.items()}
         cases = cases_of(suite, wanted, processes[0])
-        answered = (
-            store if cache else Store(Path(stack.enter_context(tempfile.TemporaryDirectory())))
-        )
+        answered = store if cache else Store(Path(scratch))
         by_key = {keys[name]: packed[name] for name in packed}
         known = {name: answered.get(name) for name in _names(cases, by_key)}
         jobs = _jobs(cases, by_key, known, _Job([], folder, timeout_s))
         if not scheduler:
             require_simulators([job.cases[0][0] for job in jobs.values()], store)
-        finished = _on_cluster(jobs, scheduler) if scheduler else _here(jobs, processes)
+        finished = (
+            _on_cluster(jobs, scheduler) if scheduler else map_here(_work, jobs.values(), processes)
+        )
         with closing(finished), progress(len(jobs), suite.title, "event") as counter:
             for found in finished:
                 known |= found
@@ -145,23 +121,6 @@ def evaluate(
     return table
 
 
-def _conditions(conditions: Conditions) -> dict[str, Condition | None]:
-    """Each condition by its label. None stands for an event's own."""
-    if conditions is None:
-        return {OWN: None}
-    if not isinstance(conditions, Mapping):
-        names = [conditions] if isinstance(conditions, str) else conditions
-        conditions = {str(name): str(name) for name in names}
-    if not conditions:
-        raise InputError("The list of conditions is empty. Name one, or leave the argument out.")
-    found: dict[str, Condition | None] = {}
-    for label, condition in conditions.items():
-        if isinstance(condition, str):
-            require_choice("condition", condition, [*SETTINGS, *FAULTS])
-        found[label] = condition if isinstance(condition, str) else tuple(map(str, condition))
-    return found
-
-
 def _method_key(name: str, method: bytes, process: Process) -> str:
     """The fingerprint is taken in a worker's process, so that it is of the code that will run."""
     try:
@@ -174,36 +133,12 @@ def _method_key(name: str, method: bytes, process: Process) -> str:
         ) from None
 
 
-def cases_of(suite: Suite, wanted: Mapping[str, Condition | None], process: Process) -> list[_Case]:
-    """Each event under each condition, with the keys under which they are cached."""
-    simulation_key, condition_key = process.call(trial.code_keys)
-    grid_keys: dict[object, str] = {}
-    cases = []
-    for member in suite.members:
-        grid = member.recipe.grid
-        if grid not in grid_keys:
-            grid_keys[grid] = fingerprint(grid if isinstance(grid, str) else _tables(grid))
-        recipe = vars(replace(member.recipe, grid=grid_keys[grid]))
-        event_key = fingerprint((simulation_key, recipe))
-        for label, chosen in wanted.items():
-            condition = member.pmus if chosen is None else chosen
-            key = fingerprint((event_key, condition_key, condition))
-            cases.append(_Case(member, label, condition, event_key, key))
-    return cases
-
-
-def _tables(grid: object) -> list[object]:
-    """A grid's contents, without what it has computed from them."""
-    values = [value for name, value in vars(grid).items() if not name.startswith("_")]
-    return [one.to_csv() if isinstance(one, pd.DataFrame) else one for one in values]
-
-
-def _names(cases: list[_Case], method_keys: Iterable[str]) -> list[str]:
+def _names(cases: list[Case], method_keys: Iterable[str]) -> list[str]:
     return [name for case in cases for name in (case.facts, *map(case.answer, method_keys))]
 
 
 def _jobs(
-    cases: list[_Case], methods: dict[str, bytes], known: dict[str, object], blank: _Job
+    cases: list[Case], methods: dict[str, bytes], known: dict[str, object], blank: _Job
 ) -> dict[str, _Job]:
     """A job for each event of which something is not ``known``. Those of one grid come together,
     so that a worker linearises it once."""
@@ -213,15 +148,6 @@ def _jobs(
         if missing or known[case.facts] is None:
             jobs.setdefault(case.event_key, blank._replace(cases=[])).cases.append((case, missing))
     return jobs
-
-
-def require_simulators(cases: Iterable[_Case], store: Store) -> None:
-    """Raise, before any work, if an event is not cached and its simulator is not installed."""
-    recipes: list[Recipe] = [
-        case.member.recipe for case in cases if not store.path(f"events/{case.event_key}").exists()
-    ]
-    for simulator in {grids.simulator_of(one.grid, one.simulator) for one in recipes}:
-        grids.require_simulator(simulator)
 
 
 def _work(job: _Job, process: Process) -> dict[str, object]:
@@ -239,31 +165,6 @@ def _work(job: _Job, process: Process) -> dict[str, object]:
     return found
 
 
-def _here(jobs: dict[str, _Job], processes: list[Process]) -> Generator[dict[str, object]]:
-    """`_work` for each job, as it finishes, on a thread for each process."""
-    idle: SimpleQueue[Process] = SimpleQueue()
-    for process in processes:
-        idle.put(process)
-
-    def work(job: _Job) -> dict[str, object]:
-        process = idle.get()
-        try:
-            return _work(job, process)
-        finally:
-            idle.put(process)
-
-    pool = ThreadPoolExecutor(len(processes))
-    try:
-        for future in as_completed([pool.submit(work, job) for job in jobs.values()]):
-            yield future.result()
-    except Stopped as stopped:
-        raise InputError(
-            f"An event could not be simulated. {stopped} Memory may be short; use fewer workers."
-        ) from None
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
 def _work_on_cluster(job: _Job) -> dict[str, object]:
     if not hasattr(_of_thread, "process"):
         _of_thread.process = Process()
@@ -278,7 +179,7 @@ def _on_cluster(jobs: dict[str, _Job], address: str) -> Generator[dict[str, obje
             yield found
 
 
-def _row(suite: Suite, case: _Case, method: str, method_key: str, known: dict) -> Row:
+def _row(suite: Suite, case: Case, method: str, method_key: str, known: dict) -> Row:
     facts, recipe = known[case.facts], case.member.recipe
     scores = answers.score(known[case.answer(method_key)], facts.truth)
     row: Row = {"event": case.member.name, "method": method}

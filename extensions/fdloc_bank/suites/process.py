@@ -8,9 +8,11 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 
 import cloudpickle
@@ -91,6 +93,40 @@ class Process:
             if self._child:
                 _kill(self._child)
                 self._child.wait()
+
+
+@contextmanager
+def started(count: int) -> Iterator[list[Process]]:
+    """So many processes, which end with the context."""
+    if count < 1:
+        raise InputError(f"The number of workers is {count}. Make it at least 1.")
+    with ExitStack() as stack:
+        yield [stack.enter_context(closing(Process())) for _ in range(count)]
+
+
+def map_here(
+    work: Callable[[Any, Process], Any], jobs: Iterable[Any], processes: list[Process]
+) -> Generator[Any]:
+    """What ``work`` returns for each job and an idle process, as it finishes."""
+    idle: SimpleQueue[Process] = SimpleQueue()
+    for process in processes:
+        idle.put(process)
+
+    def on_idle_process(job: Any) -> Any:
+        process = idle.get()
+        try:
+            return work(job, process)
+        finally:
+            idle.put(process)
+
+    pool = ThreadPoolExecutor(len(processes))
+    try:
+        for future in as_completed([pool.submit(on_idle_process, job) for job in jobs]):
+            yield future.result()
+    except Stopped as stopped:
+        raise InputError(f"A worker failed. {stopped} Memory may be short; use fewer.") from None
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _kill(child: subprocess.Popen) -> None:

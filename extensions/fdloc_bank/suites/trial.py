@@ -123,7 +123,7 @@ def cached_event(recipe: Recipe, key: str, store: Store) -> Made:
     return made
 
 
-class Case:
+class Trial:
     """One event under one condition: what a method is ``given``, and the ``facts``."""
 
     def __init__(self, made: Made, condition: Condition) -> None:
@@ -170,7 +170,7 @@ def _reply_of_ours(method: Method, analysis: Analysis, detector_s: float) -> Rep
     return reply._replace(seconds=seconds, within_reach=frozenset(nameable(method, analysis)))
 
 
-#: The event and the case that this process is working on, each under its key.
+#: The event and the trial that this process is working on, each under its key.
 _prepared: dict[str, Any] = {}
 _unpacked = cache(pickle.loads)
 
@@ -180,14 +180,14 @@ def prepare(recipe: Recipe, key: str, folder: Path | None, condition: Condition)
     if key not in _prepared:
         _prepared.clear()
         _prepared[key] = cached_event(recipe, key, Store(folder or default_folder()))
-    if "case" not in _prepared or _prepared["case"].condition != condition:
-        _prepared["case"] = Case(_prepared[key], condition)
-    return _prepared["case"].facts
+    if "trial" not in _prepared or _prepared["trial"].condition != condition:
+        _prepared["trial"] = Trial(_prepared[key], condition)
+    return _prepared["trial"].facts
 
 
 def ask(method: bytes) -> Reply:
-    """A pickled method's answer to the prepared case."""
-    return _prepared["case"].reply(_unpacked(method))
+    """A pickled method's answer to the prepared trial."""
+    return _prepared["trial"].reply(_unpacked(method))
 
 
 def code_keys() -> tuple[str, str]:

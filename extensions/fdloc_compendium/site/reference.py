@@ -1,8 +1,8 @@
 """docs/reference.md, made from the docstrings of the public functions. `make reference` writes it.
 
-The page has an entry for what `fdloc` exports, for the `OTHERS`, and for each class of ours that an
-entry mentions. In a docstring, a name in single backticks becomes a link to its entry, and so does
-a page of the manual, or "notebook 07".
+The page has an entry for what `fdloc` exports, for the `OTHERS`, for each class of ours that
+those mention, and for the `BENCHMARK`. In a docstring, a name in single backticks becomes a link to
+its entry, and so does a page of the manual, or "notebook 07".
 """
 
 import argparse
@@ -11,6 +11,7 @@ import re
 import textwrap
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
+from functools import cache
 from pkgutil import resolve_name
 from typing import Any, get_args, get_type_hints
 
@@ -29,12 +30,22 @@ OTHERS = (
     "fdloc.paper.experiment.Experiment",
     "fdloc.paper.experiment.Errors",
 )
+#: The benchmark's interface. The types that these mention are internals, and get no entry.
+BENCHMARK = (
+    *(f"fdloc_bank.{name}" for name in ("simulate", "evaluate", "scorecard", "get_suite")),
+    "fdloc_bank.make_suite",
+    "fdloc_bank.Answer",
+    "fdloc_bank.simulation.events.Event",
+    "fdloc_bank.suites.catalogue.Suite",
+    "fdloc_bank.scoring.scorecard.Scorecard",
+)
 INTRODUCTION = """# Reference
 
 `make reference` writes this page from the docstrings, so edit those and not it. The tests run every
 example. The [manual](../README.md#documentation) explains how to [load a grid](grids.md),
 [read a recording](recordings.md), [locate a source](locating.md), find
-[several sources](several-sources.md), and [run](notebooks.md) or [sweep](sweeps.md) the notebooks.
+[several sources](several-sources.md), [run](notebooks.md) or [sweep](sweeps.md) the notebooks,
+[simulate an event](simulating.md), and [score a method](benchmark.md).
 """
 #: A name in single backticks, or its member, as in `Result.to_dict`.
 _NAME = re.compile(r"(?<!`)`(\w+)(?:\.\w+)?`(?!`)")
@@ -77,6 +88,7 @@ def _mentioned(documented: Any) -> Iterator[type]:
             yield from _our_classes(namespace.get(name))
 
 
+@cache
 def entries() -> dict[str, list[str]]:
     """The dotted path of each entry, under the heading of its section."""
     exported = [f"fdloc.{name}" for name in sorted(fdloc.__all__, key=lambda n: n[0].isupper())]
@@ -90,15 +102,18 @@ def entries() -> dict[str, list[str]]:
         "The types that these mention": [
             f"{kind.__module__}.{kind.__name__}" for kind in found[len(listed) :]
         ],
+        "The benchmark": list(BENCHMARK),
     }
 
 
 def _type_text(annotation: Any) -> str:
-    """A type in brackets, if it has a class of ours. Other types are left to the description."""
+    """A type in brackets, if it has classes of ours, all with an entry. Other types are left to the
+    description."""
     ours = {kind.__name__ for kind in _our_classes(annotation)}
+    listed = {path.rpartition(".")[2] for paths in entries().values() for path in paths}
     text = re.sub(r"\w+\.", "", inspect.formatannotation(annotation))
     text = re.sub(r"\w+", lambda word: f"`{word[0]}`" if word[0] in ours else word[0], text)
-    return f" ({text})" if ours else ""
+    return f" ({text})" if ours and ours <= listed else ""
 
 
 def _names_text(names: list[str], annotations: dict[str, Any]) -> str:
@@ -206,12 +221,21 @@ def _linked(text: str, anchors: dict[str, str]) -> str:
 
 def _help(command: str) -> str:
     """The command's --help, at a width that does not depend on the terminal."""
-    parser = argparse.ArgumentParser(
-        f"fdloc {command}", formatter_class=lambda prog: argparse.HelpFormatter(prog, width=90)
-    )
+    parser = argparse.ArgumentParser(f"fdloc {command}")
     _, add_arguments = COMMANDS[command]
     compat.load(add_arguments)(parser)
-    return f"### fdloc {command}\n\n```text\n{parser.format_help()}```"
+    return "\n\n".join(map(_help_of, _actions(parser) or [parser]))
+
+
+def _actions(parser: argparse.ArgumentParser) -> list[argparse.ArgumentParser]:
+    """The parsers of a command's own actions, as in ``fdloc bench run``."""
+    choices = [argument.choices for argument in parser._actions]
+    return [action for one in choices if isinstance(one, dict) for action in one.values()]
+
+
+def _help_of(parser: argparse.ArgumentParser) -> str:
+    parser.formatter_class = lambda prog: argparse.HelpFormatter(prog, width=90)
+    return f"### {parser.prog}\n\n```text\n{parser.format_help()}```"
 
 
 def reference() -> str:

@@ -55,7 +55,7 @@ def control_columns(model: str, c: Mapping[str, float]) -> dict[str, float]:
             lead1, lead2 = c["ratio1"] * c["t3"], c["ratio2"] * c["t4"]
             return _stabiliser(c["k"], c["t"], lead1, c["t3"], lead2, c["t4"])
         case "IEEEST" if c["signal"] in _SPEED_SIGNALS and c["t5"] > 0:
-            gain, *lead_lags = _without_filter(c)
+            gain, *lead_lags = _without_filter(c).tolist()
             return _stabiliser(gain * c["k"] * c["t5"] / c["t6"], c["t6"], *lead_lags)
     return {}
 

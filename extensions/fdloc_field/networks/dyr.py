@@ -37,8 +37,8 @@ class _Record(NamedTuple):
 # GENCLS takes its reactance from the RAW file.
 _ROUND = {"td0_s": 0, "tq0_s": 2, "h_s": 4, "xd": 6, "xq": 7, "xd_transient": 8, "xq_transient": 9}
 _SALIENT = {"td0_s": 0, "h_s": 3, "xd": 5, "xq": 6, "xd_transient": 7, "xq_transient": 6}
-_ROUND |= {"td0_damper_s": 1, "tq0_damper_s": 3, "damping_pu": 5, "xd_subtransient": 10}
-_SALIENT |= {"td0_damper_s": 1, "tq0_damper_s": 2, "damping_pu": 4, "xd_subtransient": 8}
+_ROUND |= {"td0_damper_s": 1, "tq0_damper_s": 3, "damping_pu": 5, "xd_subtransient": 10, "xl": 11}
+_SALIENT |= {"td0_damper_s": 1, "tq0_damper_s": 2, "damping_pu": 4, "xd_subtransient": 8, "xl": 9}
 _TRANSIENT = {"td0_s": 0, "h_s": 1, "xd": 3, "xq": 4, "xd_transient": 5, "xq_transient": 4}
 _MODELS = {
     **dict.fromkeys(("GENROU", "GENROE", "GENDCO"), _Model(_ROUND, 14)),
@@ -144,6 +144,8 @@ def _machine(name: str, values: list[str], where: str) -> dict[str, float]:
         )
     if 0 < constants.get("xd_subtransient", 0) < constants["xd_transient"]:
         constants["subtransient_ratio"] = constants["xd_subtransient"] / constants["xd_transient"]
+        if 0 <= constants["xl"] < constants["xd_subtransient"]:
+            constants["leakage_ratio"] = constants["xl"] / constants["xd_subtransient"]
     return constants
 
 
