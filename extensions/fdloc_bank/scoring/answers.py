@@ -77,7 +77,7 @@ def failure(error: str, seconds: float = np.nan) -> Reply:
 
 def as_reply(returned: object, grid: Grid | None = None) -> Reply:
     """From what a method returned: a bus, buses, None, an `Answer`, or a result of `locate`. With a
-    ``grid``, a bus may be given by any name that it knows."""
+    ``grid``, each bus must be one of its own, by any name that it knows."""
     if isinstance(returned, Result):
         first = next(iter(returned.oscillations), None)
         has_chance = returned.method == OURS and first and first.sources
@@ -113,7 +113,7 @@ def _label(bus: Any, grid: Grid | None) -> str:
             f"The method returned {bus!r:.60}, which is no bus. Return a list of bus labels; of a "
             "pandas Series, that is its index."
         )
-    return (grid and grid.find(bus)) or bus_label(bus)
+    return grid.label(bus) if grid else bus_label(bus)
 
 
 def _slim(result: Result) -> Result:

@@ -164,6 +164,7 @@ def scorecard(answers: pd.DataFrame, baseline: str | None = None) -> Scorecard:
         raise InputError(f"The table has no column {listing(missing)}. Give one from evaluate.")
     lacking = {name: value for name, value in DEFAULTS.items() if name not in answers}
     answers = answers.assign(**lacking).reset_index(drop=True)
+    answers["condition"] = answers["condition"].fillna("")  # a blank one, read from a CSV file
     counts = pd.crosstab([answers["condition"], answers["event"]], answers["method"])
     if answers.empty or (counts != 1).any(axis=None):
         raise InputError(

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from fdloc.errors import InputError, listing, require_choice, within_memory
 from fdloc.grid import Grid
 from fdloc_bank.simulation import damping, grids
-from fdloc_bank.simulation.disturbances import DEVICES, is_periodic_input
+from fdloc_bank.simulation.disturbances import DELAY_S, DEVICES, is_periodic_input
 from fdloc_bank.simulation.events import (
     DEVICES_OF,
     DURATION_S,
@@ -65,7 +65,7 @@ def simulate(
         size_pu: the amplitude of an exciter's voltage reference.
         duration_s: the length of the record.
         start_s, end_s: when the forcing acts. It is under way in the first frame if it starts
-            before 0, and by default it lasts to the end.
+            before 0, and by default it lasts to the end. A ring-down or a trip comes at the start.
         damping_percent: changes the machines' damping, until the least damped mode has this much.
         model_error: the largest relative error of the impedances and machine constants in the
             event's ``grid``. By default it is 0.1, 0.2 or 0.3.
@@ -118,13 +118,11 @@ def simulate(
     kind = kind or devices[0][0]
     if len(devices) > 1 and not is_periodic_input(kind):
         raise InputError(f"An event of the kind {kind!r} has one source. Give one bus.")
-    if start_s is None and end_s is not None:
-        start_s = 0.0
     choices = Choices(
         devices=devices,
         frequency_hz=frequency_hz,
         size=(size_mw or size_pu) if devices else None,
-        onset_s=start_s if devices else None,
+        onset_s=_onset_s(kind, start_s, end_s, duration_s),
         end_s=math.inf if end_s is None else end_s,
         lead_in_s=max(lead_in_s, -(start_s or 0)),
         model_error=model_error,
@@ -140,6 +138,18 @@ def prepared(system: System, damping_percent: float | None, seed: int) -> tuple[
         return system, 0.0
     system = damping.with_least_damping(system, damping_percent, generator(system.name, seed))
     return system, min(SETTLING / -damping.weakest_poles(system.poles)[0].real, LONGEST_LEAD_IN_S)
+
+
+def _onset_s(
+    kind: str, start_s: float | None, end_s: float | None, duration_s: float
+) -> float | None:
+    """The event's onset, or None to draw it. A ring-down or a trip comes `DELAY_S` after its onset,
+    and must lie well within the record."""
+    if kind not in NO_SOURCE:
+        return 0.0 if start_s is None and end_s is not None else start_s
+    if start_s is None:
+        return None if duration_s >= 4 * DELAY_S else duration_s / 4 - DELAY_S
+    return max(start_s, 0) - DELAY_S
 
 
 def _require_within(name: str, value: object, low: float, high: float) -> None:

@@ -1,4 +1,4 @@
-"""The tables of notebook 10, each of them a choice of events, methods and conditions for `evaluate`."""
+"""The tables of notebook 10, each a choice of events, methods and conditions for `evaluate`."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

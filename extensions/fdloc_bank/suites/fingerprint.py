@@ -23,11 +23,18 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import numpy as np
+
+from fdloc import files
+
 _LIBRARY_FOLDERS = [
     *map(sysconfig.get_paths().get, ("stdlib", "purelib", "platlib")),
     *site.getsitepackages(),
     site.getusersitepackages(),
 ]
+#: These differ from one process or clone to the next, and say nothing of the code: where fdloc is
+#: installed, and NumPy's global generator, which each of SciPy's distributions holds.
+_INCIDENTAL = (files.ROOT, np.random.mtrand._rand)
 _installed = cache(metadata.packages_distributions)
 
 
@@ -53,8 +60,8 @@ def is_library(module: str) -> bool:
         return True
     with suppress(ImportError, ValueError):
         spec = None if top.startswith("fdloc") or top == "__main__" else find_spec(top)
-        place = spec and (spec.origin or next(iter(spec.submodule_search_locations or []), ""))
-        return any(place and Path(place).is_relative_to(str(one)) for one in _LIBRARY_FOLDERS)
+        places = (spec.submodule_search_locations or [spec.origin or ""]) if spec else []
+        return any(Path(one).is_relative_to(str(f)) for one in places for f in _LIBRARY_FOLDERS)
     return False
 
 
@@ -72,7 +79,7 @@ class _Describer(pickle.Pickler):
         super().__init__(file, protocol=5)
         self.fast = True  # else the result depends on which equal strings are one object
         self.found: list[Any] = []
-        self._numbers = {id(value): -1 for value in opaque}
+        self._numbers = {id(value): -1 for value in (*opaque, *_INCIDENTAL)}
 
     def persistent_id(self, value: Any) -> str | None:
         if id(value) in self._numbers:
@@ -102,7 +109,7 @@ def _contents(value: Any) -> object:
     closure = [cell.cell_contents for cell in value.__closure__ or ()]
     if is_library(value.__globals__.get("__name__", "__main__")):  # a library has made it
         return value.__qualname__, [one for one in closure if not isinstance(one, set)]
-    steps = list(_instructions(value.__code__))
+    steps = _steps(value.__code__)
     names = sorted({name for step, name in steps if step in _NAMING})
     reached = [*closure, *_imported(steps)]
     reached += [value.__globals__[name] for name in names if name in value.__globals__]
@@ -136,6 +143,11 @@ def _instructions(code: CodeType) -> Iterator[tuple[str, Any]]:
             yield from _instructions(step.argval)
         elif step.opname not in ("NOP", "EXTENDED_ARG"):
             yield step.opname, step.argval
+
+
+@cache
+def _steps(code: CodeType) -> list[tuple[str, Any]]:
+    return list(_instructions(code))
 
 
 def _imported(steps: list[tuple[str, Any]]) -> Iterator[object]:

@@ -110,10 +110,10 @@ def _type_text(annotation: Any) -> str:
     """A type in brackets, if it has classes of ours, all with an entry. Other types are left to the
     description."""
     ours = {kind.__name__ for kind in _our_classes(annotation)}
-    listed = {path.rpartition(".")[2] for paths in entries().values() for path in paths}
+    listed = {resolve_name(path) for paths in entries().values() for path in paths}
     text = re.sub(r"\w+\.", "", inspect.formatannotation(annotation))
     text = re.sub(r"\w+", lambda word: f"`{word[0]}`" if word[0] in ours else word[0], text)
-    return f" ({text})" if ours and ours <= listed else ""
+    return f" ({text})" if ours and set(_our_classes(annotation)) <= listed else ""
 
 
 def _names_text(names: list[str], annotations: dict[str, Any]) -> str:

@@ -99,7 +99,8 @@ def test_a_weak_mode_is_seen_in_the_ambient_and_a_forcing_lies_beside_it(simulat
 
 
 def test_a_tripped_line_carries_no_current(simulate):
-    event = simulate(None, "line trip")
+    event = simulate(None, "line trip", start_s=12)
+    assert event.trip.frame == 360 and simulate(None, "line trip", duration_s=10).trip.frame == 75
     current = abs(event.recording(channels="currents").current)
     is_open = (current.iloc[event.trip.frame :] == 0).all()
     assert is_open.sum() == 2 and (current.iloc[: event.trip.frame] > 0).all(axis=None)

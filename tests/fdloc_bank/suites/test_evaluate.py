@@ -38,7 +38,7 @@ def test_every_form_of_answer_is_judged_against_the_truth(suite):
         "two": lambda recording, grid: {"Bus 2": 0.9, 3.0: 0.1},
         "sure": lambda recording, grid: Answer(["2"], confident=True, probability=0.7),
         "result": lambda recording, grid: fdloc.locate(recording, grid),
-        "name": lambda recording, grid: recording.name,
+        "name": lambda recording, grid: "1" if recording.name == "event" else "3",
     }
     table = evaluate(methods, suite, rivals=["bayesian_fit"], workers=1)
     of = {name: rows.set_index("event") for name, rows in table.groupby("method")}
@@ -46,7 +46,7 @@ def test_every_form_of_answer_is_judged_against_the_truth(suite):
     assert len(table) == 4 * 7 and not table["failed"].any() and list(of["one"]["truth"]) == truth
     assert list(of["vandal"]["exact"]) == [not bus for bus in truth]
     assert list(of["one"]["exact"]) == [bus == "2" for bus in truth]
-    assert set(of["two"]["named"]) == {"2 3"} and set(of["name"]["named"]) == {"event"}
+    assert set(of["two"]["named"]) == {"2 3"} and set(of["name"]["named"]) == {"1"}
     assert list(of["sure"]["confidently_wrong"]) == [bus != "2" for bus in truth]
     assert of["one"]["confident"].isna().all() and set(of["sure"]["chance"]) == {0.7}
     same = ["named", "exact", "confident", "chance"]
@@ -60,11 +60,13 @@ def test_a_method_that_raises_exits_crashes_or_hangs_fails_that_event_alone(suit
         return [lambda: 1 / 0, lambda: time.sleep(600), lambda: os._exit(3), list][turn % 4]()
 
     methods = [unreliable, nobody, {"exit": lambda *_: sys.exit(), "floats": lambda *_: [0.3]}]
+    methods.append({"stranger": lambda *_: ["99"]})
     table = evaluate(methods, suite, workers=1, timeout_s=2).groupby("method")
     errors = list(table.get_group("unreliable")["error"])
     assert errors[0].startswith("ZeroDivisionError: division by zero (line ")
     assert errors[1:] == ["It gave no answer in 2 s.", "Its process ended with status 3.", ""]
-    assert table["failed"].sum().to_dict() == {"exit": 4, "floats": 4, "nobody": 0, "unreliable": 3}
+    failures = {"exit": 4, "floats": 4, "nobody": 0, "stranger": 4, "unreliable": 3}
+    assert table["failed"].sum().to_dict() == failures
     assert table["exact"].sum()[["exit", "nobody"]].tolist() == [0, 2]
     assert "unreliable failed in 3 of 4 answers" in capfd.readouterr().err
     assert not [one for one in psutil.Process().children() if "child.py" in " ".join(one.cmdline())]

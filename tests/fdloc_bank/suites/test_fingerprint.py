@@ -101,9 +101,7 @@ def test_a_change_to_one_of_our_methods_repeats_only_that_one(monkeypatch):
 
 
 def test_another_process_has_the_same_fingerprints():
-    code = "import fdloc_bank.suites.trial as t; print(t.code_keys(), t.fingerprint(t.METHODS))"
-    environment = os.environ | {"PYTHONHASHSEED": "1"}
-    done = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, env=environment
-    )
-    assert done.stdout.strip() == f"{trial.code_keys()} {fingerprint(METHODS)}"
+    code = f"import runpy; print(runpy.run_path({__file__!r})['keys']())"
+    command, environment = [sys.executable, "-c", code], os.environ | {"PYTHONHASHSEED": "1"}
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
+    assert done.stdout.strip() == str(keys())
