@@ -20,6 +20,7 @@ NEEDED = ("event", "method", "forced", "exact", "right", "blamed", "failed")
 #: What stands in for a column that a table lacks.
 DEFAULTS = {"suite": "Events", "condition": "", "too_weak": False}
 DEFAULTS |= dict.fromkeys(("confidently_wrong", "chance", "top_right", "seconds"), np.nan)
+DEFAULTS |= {"can_name_all": np.nan}
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,6 +57,9 @@ class Scorecard:
                 table, name, lambda share: f"{100 * share:.0f}", "%"
             )
         shown["calibration (Brier)"] = _with_interval(table, "brier", "{:.2f}".format)
+        shown["could name the sources"] = (
+            table["within_reach"].map("{:.0%}".format, "ignore").fillna("")
+        )
         times = zip(table["median_s"], table["longest_s"], strict=True)
         shown["time: median (longest)"] = [
             "" if np.isnan(median) else f"{median:.2f} s ({longest:.1f})"
@@ -111,7 +115,7 @@ class Scorecard:
 
     def _repr_html_(self) -> str:
         parts = [f"<p>{html.escape(self.title)} In brackets are 95% intervals.</p>"]
-        parts.append(table_html(self.readable()))
+        parts.append(table_html(self.readable()).replace("–", "–&NoBreak;"))  # within an interval
         if self.baseline:
             parts += [f"<p>{html.escape(self._tests_title())}</p>", table_html(self.tests())]
         return "\n".join(parts)

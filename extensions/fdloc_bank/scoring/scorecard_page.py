@@ -19,7 +19,9 @@ MEANINGS = """## What the scores mean
 - **First bus right**: the first bus is a true source, among the forced events.
 - **Blame where there is none**: a bus is named, among the events with no source. Less is better.
 - **Confident and wrong**: the method is confident of a false bus. It is blank for a method that
-  states no confidence.
+  states no confidence. Of our own methods, only the Bayesian fit is ever confident here.
+- **Could name the sources** bounds the exact set of the forced events, for our own methods. Some of
+  them can name only a machine, or only a bus with a PMU.
 - **Calibration** is the Brier score of the probability that a method states for its first bus: the
   mean of its squared difference from 1 if that bus is a source, and from 0 if not. Less is better.
 - The intervals of the shares are Clopper and Pearson's. The p-value is that of McNemar's exact

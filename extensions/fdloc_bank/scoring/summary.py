@@ -63,6 +63,7 @@ def _scores(own: pd.DataFrame) -> Row:
             f"{name}_{end}": found[end] if found["trials"] else np.nan for end in ("low", "high")
         }
     row["exact_visible"] = own.loc[own["forced"] & ~own["too_weak"], "exact"].mean()
+    row["within_reach"] = own.loc[own["forced"], "can_name_all"].astype(float).mean()
     seconds = own["seconds"].dropna()
     times = (seconds.median(), seconds.max()) if len(seconds) else (np.nan, np.nan)
     return row | _brier(own) | dict(zip(("median_s", "longest_s"), times, strict=True))

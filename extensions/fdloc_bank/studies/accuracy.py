@@ -40,7 +40,7 @@ def answers_to_save(table: pd.DataFrame) -> pd.DataFrame:
     about = ["event", "method", "suite", "part", "grid", "kind", "circumstance", "duration_s"]
     about += ["condition", "pmus", "forced", "too_weak", "truth", "named"]
     scores = ["exact", "right", "blamed", "confidently_wrong", "chance", "top_right", "failed"]
-    return table[about + scores]
+    return table.filter([*about, *scores, "can_name_all"])
 
 
 def bank(grids: Sequence[str], seeds: range, quiet_seeds: range, workers: int) -> pd.DataFrame:
