@@ -32,7 +32,9 @@ def test_the_resonance_figure_needs_no_modes():
     assert render(plots.resonance(table).figure, "png").startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("name", ["09_resonance_and_energy", "10_accuracy", "19_your_method", "20_your_pmus"])
+@pytest.mark.parametrize(
+    "name", ["09_resonance_and_energy", "10_accuracy", "19_your_method", "20_your_pmus"]
+)
 def test_a_study_shows_its_committed_results_without_andes(name):
     notebook = read_notebook(NOTEBOOKS / f"{name}.ipynb")
     notebook.cells.insert(0, new_code_cell("import sys; sys.modules['andes'] = None"))
