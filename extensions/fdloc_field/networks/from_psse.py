@@ -42,6 +42,8 @@ def read_raw(text: str, name: str) -> Draft:
 def _stop_units_on_load_buses(draft: Draft, load_buses: list[str]) -> None:
     """PSS/E runs no unit on a load bus, whatever the unit's own status. Other programs that write
     RAW files do. So such units run only if the stored power flow needs them, or no other does."""
+    if draft.branches.empty:  # it has no flow to judge by, and `finish` refuses it
+        return
     running = draft.units[draft.units["in_service"] & (draft.units["kind"] != "hvdc")]
     units = running[running["bus"].isin(load_buses)]
     if 0 < len(units) < len(running) and not is_in_stored_flow(draft, units):
