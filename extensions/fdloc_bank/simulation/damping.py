@@ -27,6 +27,7 @@ def without_drift(system: System) -> System:
     Two self-excited exciters on one bus drift apart like this, as in ANDES's npcc140. That is far
     below any oscillation, but would swamp a long record. With the left and right eigenvectors l and
     r of the pole p, the matrix a - 2 p r l' / (l' r) has the pole -p, and all others as before.
+    The grid's notes tell of the change.
     """
 
     def is_drift(poles: np.ndarray) -> np.ndarray:
@@ -38,7 +39,12 @@ def without_drift(system: System) -> System:
     drifts = is_drift(poles)
     left, right = left[:, drifts].real, right[:, drifts].real
     mirror = 2 * poles[drifts].real / (left * right).sum(axis=0)
-    return replace(system, a=system.a - (right * mirror) @ left.T)
+    note = (
+        "In the simulation, a drift that would double every "
+        f"{np.log(2) / poles[drifts].real.max():.0f} s is made to decay."
+    )
+    draft = replace(system.draft, notes=[*system.draft.notes, note])
+    return replace(system, a=system.a - (right * mirror) @ left.T, draft=draft)
 
 
 def require_stable(system: System) -> None:

@@ -17,6 +17,7 @@ from fdloc_field.recording.repair import advance
 
 CHANNELS = ("frequency", "voltages", "currents")  # each includes those before it
 CURRENT_NOISE_RATIO = 3  # a current's relative noise over a voltage's
+IDLE_CURRENT_PU = 0.01  # on 100 MVA: a smaller current has as much noise as this one
 REPEATS = 2, 6  # the least and the most times that a faulty PMU sends each sample
 OWN_SINUSOID_HZ = 0.002, 0.05  # the range of the amplitude that a faulty PMU adds to its frequency
 
@@ -71,7 +72,9 @@ def _currents(
     near = grid.ends[branch, side]
     far = grid.ends[branch, 1 - side]
     current = (voltage[:, grid.ends[branch]] * grid.branch_admittances()[branch, side]).sum(axis=2)
-    current *= 1 + CURRENT_NOISE_RATIO * noise * (rng.normal(size=(*current.shape, 2)) @ [1, 1j])
+    idle_pu = IDLE_CURRENT_PU * grid.reference_pu
+    relative_error = CURRENT_NOISE_RATIO * noise * (rng.normal(size=(*current.shape, 2)) @ [1, 1j])
+    current += np.where(abs(current) < idle_pu, idle_pu, current) * relative_error
     if trip:
         current[trip.frame :, branch == trip.branch] = 0
     circuits = grid.branches["circuit"].to_numpy()[branch]

@@ -50,8 +50,7 @@ class Facts(NamedTuple):
 
 
 def made_of(event: Event) -> Made:
-    """An event in single precision, whose rounding is far below the noise of a voltage. It shows
-    only in the current of a branch that carries almost none."""
+    """An event in single precision, whose rounding is far below a PMU's noise."""
     about = {
         "resonant": event.resonant,
         "device": " ".join(source.kind for source in event.sources),

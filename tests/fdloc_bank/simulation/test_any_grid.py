@@ -209,7 +209,10 @@ def test_a_slow_drift_is_turned_into_a_decay_and_nothing_else_changes(case):
     system = system_of(case("case9"), "tops")
     shapes = np.random.default_rng(0).normal(size=(3, 3))
     drifting = replace(system, a=shapes @ np.diag([0.01, 0.5, -2]) @ np.linalg.inv(shapes))
-    assert_allclose(np.sort(damping.without_drift(drifting).poles.real), [-2, -0.01, 0.5])
+    mended = damping.without_drift(drifting)
+    assert_allclose(np.sort(mended.poles.real), [-2, -0.01, 0.5])
+    assert "double every 69 s" in mended.grid.notes[-1]  # ln 2 / 0.01
+    assert damping.without_drift(system).grid.notes == drifting.grid.notes
 
 
 def test_the_68_bus_system_has_its_published_inter_area_modes():

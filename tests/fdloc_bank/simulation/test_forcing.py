@@ -36,6 +36,17 @@ def test_the_recorded_currents_add_up_to_each_buss_injection(case):
     assert_allclose(injected, grid.admittance() @ voltage.T, atol=1e-12)
 
 
+def test_an_idle_branch_has_the_noise_of_a_current_of_1_mva(case):
+    """Bus 1 of case9 has one branch, without charging. With equal voltages it carries nothing."""
+    grid, noise = case("case9"), 1e-4
+    flat = np.append(-grid.nodes["va_rad"], 1 - grid.nodes["vm_pu"])
+    at_bus_1 = pmus.Placement(np.array([0]), np.zeros(9))
+    outputs = np.tile(flat, (4000, 1))
+    recording = pmus.record(grid, outputs, at_bus_1, "currents", noise, np.random.default_rng(0))
+    current_mva = recording.current.to_numpy() * grid.base_mva
+    assert_allclose([current_mva.real.std(), current_mva.imag.std()], 3 * noise, rtol=0.05)
+
+
 def test_a_converters_voltage_control_has_a_lag_of_half_a_second_to_two(system):
     """After a step of the voltage, a first-order lag takes its time constant to go 63% of the way.
     The current loop adds 50 ms."""
