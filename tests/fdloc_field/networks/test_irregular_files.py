@@ -70,6 +70,13 @@ def test_a_unit_on_a_load_bus_runs_only_if_the_stored_flow_needs_it(write):
     assert "balance" not in notes(idle) + notes(needed)
 
 
+def test_a_file_with_a_unit_on_a_load_bus_and_no_branches_is_refused(write):
+    text = (FIVE / "n4_unit_on_load_bus.raw").read_text()
+    text = re.sub(r"(?s)(BEGIN (?:BRANCH|TRANSFORMER) DATA\n).*?(0 / END)", r"\1\2", text)
+    with pytest.raises(fdloc.InputError, match="has no branch in service"):
+        load(write("a.raw", text))
+
+
 def test_tied_buses_are_balanced_together(write):
     text = (FIVE / "n7_bus_tie.raw").read_text()
     assert "balance" not in notes(load(FIVE / "n7_bus_tie.raw"))
