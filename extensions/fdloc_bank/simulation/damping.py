@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from fdloc.errors import InputError, listing
+from fdloc_bank.simulation.plants import INFINITE_INERTIA_S
 from fdloc_bank.simulation.system import System
 
 GROWTH_PER_S = 1e-4  # a slower growth is rounding: each island's common angle has a pole at zero
@@ -99,14 +100,14 @@ def with_least_damping(system: System, percent: float, rng: np.random.Generator)
     require_stable(system)
     raise InputError(
         f"No damping of the machines of {system.name} gives its weakest mode {percent:g}%. It has "
-        f"{100 * least_damping(system.poles):.2g}% now. Ask for a value nearer to that."
+        f"{100 * least_damping(system.poles):.3g}% now. Ask for a value nearer to that."
     )
 
 
 def _tuned(system: System, weights: np.ndarray, target: float) -> System | None:
     """The system with the k that gives the ``target``, if one of `TRIALS_PER_S` passes it."""
     assert system.speeds is not None
-    inertia = (system.machines["h_s"] * system.machines["mva"]).to_numpy(float)
+    inertia = _inertias(system)
     islands = system.grid.islands()[system.machines["bus"].map(system.node)]
     shares = (islands[:, None] == islands) * inertia
     from_centre = np.eye(len(inertia)) - shares / shares.sum(axis=1, keepdims=True)
@@ -125,11 +126,17 @@ def _tuned(system: System, weights: np.ndarray, target: float) -> System | None:
     return None
 
 
+def _inertias(system: System) -> np.ndarray:
+    """Each rotor's kinetic energy at its rated speed, in MW s. An infinite bus has the finite one
+    that the simulators give it."""
+    machines = system.machines
+    return (machines["h_s"].clip(upper=INFINITE_INERTIA_S) * machines["mva"]).to_numpy(float)
+
+
 def _participation(system: System, pole: complex) -> np.ndarray:
     """Each rotor's kinetic energy in a mode, as a share of the largest. The mode's shape is the
     response to a push on every state, next to its pole."""
     pencil = (pole + 1e-6) * np.eye(len(system.a)) - system.a
     shape = linalg.lu_solve(linalg.lu_factor(pencil), np.sqrt(np.arange(len(pencil)) + 1.0))
-    inertia = (system.machines["h_s"] * system.machines["mva"]).to_numpy(float)
-    energy = inertia * abs(shape[system.speeds]) ** 2
+    energy = _inertias(system) * abs(shape[system.speeds]) ** 2
     return energy / energy.max()

@@ -137,17 +137,36 @@ def _converter(plan: Plan, rng: np.random.Generator) -> Simulated:
 
 
 def _poor_controller(plan: Plan, rng: np.random.Generator) -> Simulated:
-    """A loop that undamps the grid. Its true frequency is read from its own output's spectrum."""
+    """A loop that undamps the grid. Its true frequency is that of its own output.
+
+    A device with little effect on the mode needs a high gain, with which the loop may stick at its
+    limit in place of swinging. The source then keeps the frequency that the loop was tuned to.
+    """
     system, source = plan.system, plan.source
+    if not plan.load_inputs.any():
+        raise InputError(
+            f"{system.name} has no load, and so no noise from which a poor controller's swing "
+            "could grow. Choose another kind of event."
+        )
     onset_s, end_s = plan.onset_s + plan.lead_in_s, plan.end_s + plan.lead_in_s
     controller = forcing.poor_controller(
         system, source.input, source.frequency_hz, plan.size_pu, onset_s, rng, end_s
     )
     inputs, outputs = system.closed_loop(plan.load_inputs, controller)
-    padded_length = 8 * len(inputs)
-    spectrum = abs(np.fft.rfft(np.diff(inputs[:, controller.drives[0]]), padded_length))
-    source = replace(source, frequency_hz=spectrum.argmax() * RATE_HZ / padded_length)
+    frequency_hz = _swing_hz(inputs[:, controller.drives[0]]) or source.frequency_hz
+    source = replace(source, frequency_hz=frequency_hz)
     return Simulated([source], inputs, outputs, system.simulate(plan.load_inputs))
+
+
+def _swing_hz(order: np.ndarray) -> float | None:
+    """The frequency of a controller's output, from its spectrum. It is None if the output changes
+    its sign less than once a cycle while the controller is on, where a swing does so twice."""
+    padded_length = 8 * len(order)
+    spectrum = abs(np.fft.rfft(np.diff(order), padded_length))
+    frequency_hz = spectrum.argmax() * RATE_HZ / padded_length
+    signs = np.sign(order[order != 0])
+    cycles = frequency_hz * len(signs) / RATE_HZ
+    return frequency_hz if np.count_nonzero(np.diff(signs)) >= cycles > 0 else None
 
 
 def _periodic_input(plan: Plan, rng: np.random.Generator) -> Simulated:

@@ -225,7 +225,8 @@ def coherent_pair(system: System, seed: int) -> Event:
     quiet = make_event(system, "ambient", seed)
     rng = generator(system.name, "pair", seed)
     modes_hz = system.modes["frequency_hz"].head(MODES)
-    frequency_hz = float(rng.choice(modes_hz)) if seed % 2 else log_uniform(rng, 0.2, 2)
+    is_resonant = seed % 2 == 1 and len(modes_hz) > 0
+    frequency_hz = float(rng.choice(modes_hz)) if is_resonant else log_uniform(rng, 0.2, 2)
     first = pick(system, DEVICES, rng)
     devices = (first, pick(system, DEVICES, rng, but=first[1]))
     gains = np.array([np.linalg.norm(system.response(device, frequency_hz)) for device in devices])

@@ -20,6 +20,7 @@ from fdloc_bank.simulation import (
     plants,
     tops_model,
 )
+from fdloc_bank.simulation.events import coherent_pair
 from fdloc_bank.simulation.grids import system_of
 
 pytestmark = pytest.mark.usefixtures("andes", "tops")
@@ -228,3 +229,42 @@ def test_the_wecc_240_bus_model_is_simulated_with_its_own_controls(wecc240):
     event = simulate(wecc240, "1431", "governor", 0.82, size_mw=50, duration_s=40, simulator="tops")
     assert not [note for note in event.system.grid.notes if note.startswith("Typical")]
     assert event.strength() > 5
+
+
+@pytest.fixture
+def on_infinite_bus():
+    folder = INPUTS / "three_buses"
+    return fdloc.load_grid(folder / "base.raw", folder / "infinite_bus.dyr")
+
+
+@BOTH
+@pytest.mark.parametrize("percent", [0.2, 14])
+def test_the_damping_of_a_machine_on_an_infinite_bus_can_be_set(
+    on_infinite_bus, simulator, percent
+):
+    event = simulate(on_infinite_bus, damping_percent=percent, duration_s=10, simulator=simulator)
+    poles = np.linalg.eigvals(event.system.a)
+    swings = poles[poles.imag > 2 * np.pi * 0.1]
+    assert 100 * (-swings.real / abs(swings)).min() == pytest.approx(percent, abs=0.01)
+
+
+def test_a_pair_on_a_grid_without_a_lightly_damped_mode_gets_another_frequency(case):
+    system = system_of(case("case9"), "tops")
+    damped = replace(system, a=system.a - 10 * np.eye(len(system.a)))
+    assert damped.modes.empty
+    first, second = coherent_pair(damped, seed=1).frequencies_hz
+    assert 0.2 <= first == second <= 2
+
+
+def test_a_poor_controller_needs_the_noise_of_a_load(case):
+    unloaded = changed(case("case9"), "nodes", load_p_pu=0.0, load_q_pu=0.0)
+    with pytest.raises(fdloc.InputError, match="has no load"):
+        simulate(unloaded, "2", "poor controller", damping_percent=5, simulator="tops")
+
+
+def test_a_controller_that_sticks_at_its_limit_is_no_swing():
+    """The exciter of ieee39's large equivalent machine has almost no effect on a local mode."""
+    event = simulate("ieee39", "39", "poor controller", 1.57, size_pu=0.01, start_s=0)
+    order = event.inputs[:, event.system.inputs.index(("exciter", "39"))]
+    assert np.ptp(order[len(order) // 2 :]) == 0 != order[-1]
+    assert event.frequencies_hz == [1.57] and event.strength() < 1
