@@ -16,7 +16,7 @@ from fdloc_bank.scoring.answers import Answer, Reply, Row, Truth
 FORMAT = 1  # of index.csv and key.csv
 _ANSWERS = {
     "event": ("event id", "case"),
-    "bus": ("buses", "source", "sources", "bus number", "named"),
+    "bus": ("buses", "source", "sources", "bus number"),
     "method": (),
     "confident": (),
     "probability": ("chance",),
