@@ -33,9 +33,7 @@ UNNAMED = "answers"  # the method of a table that names none
 def judge_file(path: PathLike, key_path: PathLike, notes: list[str]) -> pd.DataFrame:
     """A row for each event of the key and each method of the answers, as `evaluate` gives them. An
     event without an answer is a failure. What the user should know goes into ``notes``."""
-    key = _read(key_path, "key", _KEY, [])
-    if (tables.numbers(key, "format", lambda _: True, "a number") > np.array(FORMAT)).any():
-        raise InputError(f"{key.attrs['file']} is from a later fdloc. Upgrade fdloc to read it.")
+    key = _read_key(key_path)
     table = _read(path, "table of answers", _ANSWERS, notes)
     truths = dict(list(key.groupby(key["event"].map(tables.key), sort=False)))
     for line, event in table["event"].items():
@@ -65,6 +63,21 @@ def _read(path: PathLike, what: str, columns: dict, notes: list[str]) -> pd.Data
     for line in table.index[table["event"] == ""]:
         raise InputError(f"Line {line} of {table.attrs['file']} has no event. Fill it in.")
     return table
+
+
+def _read_key(path: PathLike) -> pd.DataFrame:
+    """A stray row would count as an event with no source. Each row of an export states its format,
+    and that tells the two apart."""
+    key = _read(path, "key", _KEY, [])
+    formats = pd.Series(tables.numbers(key, "format", lambda _: True, "a number"), key.index)
+    if formats.min() > FORMAT:
+        raise InputError(f"{key.attrs['file']} is from a later fdloc. Upgrade fdloc to read it.")
+    for line in key.index[formats.notna().any() & (formats != formats.min())]:
+        raise InputError(
+            f"Line {line} of {key.attrs['file']} is no row of an exported key: its format "
+            "differs from that of the others. Remove it, or export the suite again."
+        )
+    return key
 
 
 def _buses(rows: pd.DataFrame, highest_bus: float | None) -> list[str]:

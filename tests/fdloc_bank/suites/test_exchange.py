@@ -114,6 +114,12 @@ def test_a_key_of_a_later_format_is_refused(score):
     assert "later fdloc" in score(RIGHT, key="event,bus,format\nq-1,7,2\n")
 
 
+@pytest.mark.parametrize("stray", ["Total,16,2", "checked on Monday,,"])
+def test_a_stray_row_of_a_key_is_not_taken_for_an_event(score, stray):
+    key = f"event,bus,format\nq-1,7,1\nq-2,9,1\n{stray}\n"
+    assert "Line 4 of key.csv is no row" in score("event,bus\nq-1,7\nq-2,9\n", key=key)
+
+
 @pytest.mark.parametrize("name", ["ieee39", "npcc140", "ieee68"])
 def test_the_case_files_hold_the_operators_model(name, andes, tops, write):
     """They are read by our readers, and the RAW and DYR files also by ANDES's."""
