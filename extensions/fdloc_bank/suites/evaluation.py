@@ -59,8 +59,7 @@ def evaluate(
         rivals: methods of ours to score beside them, by the names that `locate` takes; or "all".
         conditions: by default each event has its own PMUs. Else every event is run under each of
             these: names, such as "30% of buses" (docs/benchmark.md#conditions), or your own lists
-                of
-            the buses with a PMU, as in ``{"today": ["4", "9"]}``.
+            of the buses with a PMU, as in ``{"today": ["4", "9"]}``.
         workers: how many processes run at a time; by default one for each core.
         scheduler: the address of a Dask cluster to run on.
         timeout_s: the time limit for one answer, in place of the suite's.
