@@ -11,6 +11,7 @@ from fdloc.errors import InputError, print_text
 from fdloc.grid import load_grid
 from fdloc_field.locator import Analysis, Thresholds, methods
 from fdloc_field.locator.result import Result
+from fdloc_field.locator.verdict import Routine
 from fdloc_field.recording import Recording, read_recording
 from fdloc_field.recording.channel_map import question, starter_map
 from fdloc_field.recording.channels import understand
@@ -124,7 +125,8 @@ def _print_result(result: Result, recording: Recording) -> None:
     for repair in result.repairs:
         if repair not in recording.routine_repairs:
             print_text(f"Data: {repair}")
-    count = len(recording.routine_repairs)
-    print_text(f"Data: routine steps and repairs ({count}) are listed by --json and --report.")
     for assumption in result.assumptions:
-        print_text(f"Model: {assumption}")
+        if not isinstance(assumption, Routine):
+            print_text(f"Model: {assumption}")
+    count = len(recording.routine_repairs) + sum(isinstance(a, Routine) for a in result.assumptions)
+    print_text(f"Data: routine steps and assumptions ({count}) are listed by --json and --report.")

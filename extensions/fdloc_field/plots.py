@@ -1,7 +1,8 @@
 """Figures of one recording and its result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ from fdloc_field.detection.spectrogram import (
 )
 from fdloc_field.locator.findings import ShapeEntry
 from fdloc_field.locator.result import Oscillation, Result
+from fdloc_field.locator.wording import MOST_HARMONICS
 from fdloc_field.recording import Recording
 from fdloc_field.signals import Signals, band_passed, centred, normalised
 
@@ -47,6 +49,7 @@ LOWEST_BIN = 6  # below it, the background is too uncertain to draw
 MOST_COLUMNS = 240  # of the spectrogram
 MOST_ARROWS, MOST_LABELS = 30, 5  # of a mode shape
 LEAST_DRAWN_ENERGY = 0.15  # of the largest
+LINE_COLOURS = (*COLOURS, GREY, "#882255", "#999933", "#332288")  # enough for two plots' lines
 
 
 def zoom(oscillation: Oscillation) -> tuple[float, float]:
@@ -103,7 +106,7 @@ def signals(recording: Recording, result: Result) -> Plot:
         )
         for at, (bus, dash) in enumerate(zip(shown, ("-", *DASHES), strict=False)):
             ax.plot(table[f"bus_{bus}"], ls=dash, lw=0.6, label=f"Bus {short(bus)}", zorder=5 - at)
-        for oscillation in result.oscillations[:1]:
+        for oscillation in result.main[:1]:
             _mark_episodes(ax, oscillation)
         low = table.least.quantile(0.005)
         high = table.greatest.quantile(0.995)
@@ -131,7 +134,7 @@ def spectrum(recording: Recording, result: Result) -> Plot:
         ax.plot(table["largest"], label="Largest bus")
         ax.plot(table["median"], "--", label="Median bus")
         found = [oscillation.frequency_hz for oscillation in result.main]
-        harmonics = [f for o in result.main for f in o.harmonics_hz if f < recording.rate_hz / 2]
+        harmonics = [f for one in result.main for f in one.harmonics_hz[:MOST_HARMONICS]]
         for label, frequencies, fill in (("Oscillation", found, "k"), ("Harmonic", harmonics, "w")):
             if frequencies:
                 heights = 1.8 * np.interp(frequencies, table.index, table["largest"])
@@ -175,7 +178,7 @@ def _marks(result: Result) -> pd.DataFrame:
     """A row for each time and frequency at which something was found."""
     rows = [
         {"found": "Minor oscillation" if one.minor or one.glitch else "Oscillation"} | segment
-        for one in result.oscillations
+        for one in result.reported()
         for segment in one.track
     ]
     rows += [
@@ -237,15 +240,17 @@ def mode_shape(shape: list[ShapeEntry]) -> Plot:
     return Plot(figure, table)
 
 
-def line_traces(table: pd.DataFrame, label: str) -> Plot:
-    """Seconds x line, such as each line's energy or power; the first is drawn boldest."""
+def line_traces(table: pd.DataFrame, label: str, order: Sequence[str] = ()) -> Plot:
+    """Seconds x line, such as each line's energy or power; the first is drawn boldest.
+    Plots that are given the same ``order`` of the lines give each the same colour."""
     thinned = _thinned(table)
+    colours = dict(zip(dict.fromkeys([*order, *table]), cycle(LINE_COLOURS), strict=False))
     with canvas(PAGE_IN, 2.4) as (figure, ax):
         for at, (line, dash) in enumerate(zip(table, ("-", *DASHES), strict=False)):
             is_smooth = abs(table[line].diff()).sum() < 10 * np.ptp(table[line])
             width = 2.0 if at == 0 else 1.0
             look = {"ls": dash, "lw": width} if is_smooth else {"lw": 0.5, "zorder": at}
-            ax.plot(thinned[line], label=short(line), **look)
+            ax.plot(thinned[line], label=short(line), color=colours[line], **look)
         ax.set(xlabel="Time (s)", ylabel=label)
         ax.margins(x=0)
         legend_above(figure, ax, 5)

@@ -18,10 +18,11 @@ from fdloc.plots.style import Plot, render
 from fdloc_compendium import page
 from fdloc_compendium.page import markdown
 from fdloc_field import plots
+from fdloc_field.detection import NATURAL
 from fdloc_field.locator import METHODS, Analysis, wording
 from fdloc_field.locator.findings import Flow, ShapeEntry
 from fdloc_field.locator.flows.series import line_series
-from fdloc_field.locator.result import Oscillation, Result, opening, ring_downs
+from fdloc_field.locator.result import Oscillation, Result, artefacts, opening, ring_downs
 from fdloc_field.recording import Recording
 
 MOST_OSCILLATIONS = 4  # that get pictures
@@ -72,8 +73,11 @@ def _line_figures(analysis: Analysis, oscillation: Oscillation, number: int) -> 
     """The energy and the oscillating power of the leading lines, against time. In a reactive event,
     where energy may mislead, the reactive power comes first."""
 
-    def plot(quantity: str, label: str) -> Plot:
-        return plots.line_traces(leading_lines(analysis, oscillation, quantity), label)
+    quantity = "q" if oscillation.reactive else "p"
+    tables = {name: leading_lines(analysis, oscillation, name) for name in ("energy", quantity)}
+
+    def plot(name: str, label: str) -> Plot:
+        return plots.line_traces(tables[name], label, [*tables["energy"], *tables[quantity]])
 
     in_mw = _lines_of(analysis, oscillation)["in_mw"].all()
     energy = Figure(
@@ -82,7 +86,6 @@ def _line_figures(analysis: Analysis, oscillation: Oscillation, number: int) -> 
         "The oscillation's energy on the leading lines. A rising curve leaves the line's bus, and "
         "a falling one enters it, from the direction of the source.",
     )
-    quantity = "q" if oscillation.reactive else "p"
     kind = {"p": "active", "q": "reactive"}[quantity]
     unit = {"p": "MW", "q": "Mvar"}[quantity] if in_mw else "the file's unit"
     power = Figure(
@@ -145,6 +148,8 @@ def _evidence(
     parts: list[Part] = []
     if analysis.grid and oscillation.sources:
         parts.append(_map(analysis.grid, oscillation, analysis.recording, number))
+    if oscillation.nature == NATURAL:  # it has no source to give evidence for
+        return parts
     if oscillation.flows and not oscillation.glitch:
         parts += _line_figures(analysis, oscillation, number)
         parts += _flow_tables(oscillation.flows)
@@ -189,8 +194,9 @@ def _recording_figures(analysis: Analysis, result: Result) -> list[Part]:
     spectrum = plots.spectrum(recording, result)
     caption = (
         "The spectrogram of all channels, with a frame around each oscillation that matters, and "
-        "marks at the two ends of all else. An unmarked horizontal band is a harmonic, or was "
-        "missed: --frequency-hz reports on it. A vertical one is a fault or a switching."
+        "marks at the two ends of all else that is named. An unmarked horizontal band is a "
+        "harmonic, is slight, or was missed: --frequency-hz reports on it. A vertical one is a "
+        "fault or a switching."
     )
     return [
         Figure("event_spectrogram", spectrogram, caption),
@@ -214,7 +220,7 @@ def _about_the_recording(recording: Recording, result: Result) -> str:
 def report(analysis: Analysis, result: Result) -> list[Part]:
     """The parts of the report, in order."""
     parts: list[Part] = [markdown(f"## {sentence}") for sentence in opening(result)]
-    rings: list[Part] = [markdown(plain(text)) for text in ring_downs(result)]
+    rings: list[Part] = [markdown(plain(text)) for text in ring_downs(result) + artefacts(result)]
     unplaced_figures = _recording_figures(analysis, result)
     for number, oscillation in enumerate(result.main, 1):
         parts.append(_answer(oscillation))

@@ -15,6 +15,8 @@ VOLTAGES = ("angle", "magnitude")
 FLOWS = ("p", "q")
 LEAST_ANGLE_SHARE = 0.8  # of the frequency's valid samples, for the angle to be used instead
 LARGEST_PU = 2.0  # a voltage of unknown unit below this is in pu
+REPEAT_FRAMES, FEWEST_RUNS = 3000, 20  # in which repeated samples are sought, and that show them
+REGULAR_SHARE = 0.9  # of those runs, which must have one length or a multiple of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class Signals:
         kv: the voltage that a flow was measured with; NaN if that is in pu.
         steady: the mean of the channel itself.
         differenced: false only for an angle whose rate is the PMU's own frequency channel.
+        repeats: how many times its PMU sends each sample; 1 for a sound one.
         delay_known, polarity_known, is_unit: as in the recording.
     """
 
@@ -141,6 +144,14 @@ def _power_channels(recording: Recording) -> Iterator[_Channel]:
         yield power.imag, labels | {"quantity": "q"}
 
 
+def _repeats(values: np.ndarray) -> int:
+    """How many times each sample stands in a row, if that is the same throughout; else 1. A channel
+    that is coarsely rounded repeats itself too, but for times of all lengths."""
+    lengths = np.diff(np.flatnonzero(np.diff(values[:REPEAT_FRAMES])))
+    usual = int(np.median(lengths)) if len(lengths) >= FEWEST_RUNS else 1
+    return usual if usual > 1 and np.mean(lengths % usual == 0) > REGULAR_SHARE else 1
+
+
 def small_signals(recording: Recording, first: int, last: int) -> Signals:
     """The frames from ``first`` up to ``last``, in single precision to spare memory."""
     voltage_count = recording.frequency.shape[1] + recording.magnitude.shape[1]
@@ -156,7 +167,8 @@ def small_signals(recording: Recording, first: int, last: int) -> Signals:
             rates[len(rows)] = rate
             delay_known = row["bus"] in recording.known_delays
             rows.append(row | {"steady": np.nanmean(values), "delay_known": delay_known})
-    channels = pd.DataFrame(rows, columns=[*_DEFAULTS, "steady", "delay_known"])
+            rows[-1]["repeats"] = _repeats(values)
+    channels = pd.DataFrame(rows, columns=[*_DEFAULTS, "steady", "delay_known", "repeats"])
     return Signals(rates[: len(rows)].T, channels, recording.rate_hz, first / recording.rate_hz)
 
 

@@ -55,6 +55,7 @@ FORMER_NAMES |= {
         "other_modes": "fdloc_field.locator.result:other_modes",
         "ring_downs": "fdloc_field.locator.result:ring_downs",
     },
+    "fdloc_field.detection.found": {"UNCLEAR": "fdloc_field.detection.odds:UNCLEAR"},
     "fdloc_site": {"site_files": "fdloc_compendium.site.pages:site_files"},
     "fdloc.compendium.page": {
         "plain": "fdloc.notebook.markup:plain",

@@ -59,6 +59,7 @@ FORMER_PATHS |= {
     "fdloc_bank.steps": "fdloc_bank.studies.steps",
     "fdloc_bank.synthetic": "fdloc_bank.simulation.synthetic",
     "fdloc_bank.system": "fdloc_bank.simulation.system",
+    "fdloc_field.detection.nature": "fdloc_legacy.nature",
     "fdloc_field.networks.power_flow": "fdloc.grid.power_flow",
     "fdloc_field.workbooks": "fdloc.workbooks",
     "fdloc_site.gallery": "fdloc_compendium.site.gallery",

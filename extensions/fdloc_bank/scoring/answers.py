@@ -10,7 +10,7 @@ import numpy as np
 from fdloc.errors import InputError
 from fdloc.grid import Grid
 from fdloc.tables import bus_label
-from fdloc_bank.scoring.judge import judge, tied_for_first
+from fdloc_bank.scoring.judge import judge, judged, tied_for_first
 from fdloc_field.detection import FORCED
 from fdloc_field.locator import OURS
 from fdloc_field.locator.findings import Source
@@ -79,7 +79,7 @@ def as_reply(returned: object, grid: Grid | None = None) -> Reply:
     """From what a method returned: a bus, buses, None, an `Answer`, or a result of `locate`. With a
     ``grid``, each bus must be one of its own, by any name that it knows."""
     if isinstance(returned, Result):
-        first = next(iter(returned.oscillations), None)
+        first = next(iter(judged(returned)), None)
         has_chance = returned.method == OURS and first and first.sources
         chance = first.ranking[0].score if first and has_chance else None
         return Reply(_slim(returned), True, chance)
@@ -157,7 +157,7 @@ def score(reply: Reply, truth: Truth) -> Row:
         row |= {"can_name": bool(buses & reach), "can_name_all": buses <= reach}
     if reply.chance is None:
         return row
-    first = result.oscillations[0]
+    first = judged(result)[0]
     row |= {"chance": float(reply.chance), "top_right": first.ranking[0].bus in buses}
     if result.method == OURS:
         row |= {"group": len(first.sources[0].group), "outside": bool(first.outside)}

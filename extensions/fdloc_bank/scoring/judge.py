@@ -18,11 +18,16 @@ from fdloc_field.locator.result import Oscillation, Result
 
 def judged(result: Result) -> list[Oscillation]:
     """The first oscillation, and the others that matter. So that no score depends on the sizes from
-    which an operator cares, a minor one counts too, if it is forced and not dwarfed."""
-    least = Thresholds().minor_share * max((one.severity for one in result.oscillations), default=0)
-    return result.oscillations[:1] + [
+    which an operator cares, a minor one counts too, if it is forced and not dwarfed.
+
+    A natural mode or an artefact that names no bus is passed over, if anything else was found.
+    """
+    found = [one for one in result.oscillations if one.sources or one.guesses]
+    found = found or result.oscillations
+    least = Thresholds().minor_share * max((one.severity for one in found), default=0)
+    return found[:1] + [
         one
-        for one in result.oscillations[1:]
+        for one in found[1:]
         if not one.glitch and (not one.minor or (one.nature == FORCED and one.severity >= least))
     ]
 
@@ -30,8 +35,8 @@ def judged(result: Result) -> list[Oscillation]:
 def best_guess(oscillations: list[Oscillation], count: int) -> set[str]:
     """The answer of a method that is told the number of sources: the first source of each
     oscillation, then the other sources, and then the next buses of the first ranking."""
-    firsts = [source for one in oscillations for source in one.sources[:1]]
-    others = [source for one in oscillations for source in one.sources[1:]]
+    firsts = [source for one in oscillations for source in (one.sources + one.guesses)[:1]]
+    others = [source for one in oscillations for source in (one.sources + one.guesses)[1:]]
     ranked = [candidate for one in oscillations[:1] for candidate in one.ranking]
     return set(list(dict.fromkeys(each.bus for each in (*firsts, *others, *ranked)))[:count])
 
@@ -62,16 +67,18 @@ def confidence(oscillations: list[Oscillation], is_true: list[bool]) -> dict[str
 def judge(result: Result, truth: set[str]) -> dict[str, Any]:
     """One result against the true buses. Finding no oscillation counts as wrong.
 
-    ``exact``: the named sources of all `judged` oscillations, tentative ones included, are the true
-    ones. ``exact_if_told``: the `best_guess` is. ``right``: a true bus is first for the strongest
-    oscillation; ``right_or_tied`` also counts one that is `tied_for_first`. The scores of
+    ``exact``: the claimed sources of all `judged` oscillations are the true ones. ``all_named``:
+    they and the guesses include the true ones. ``exact_if_told``: the `best_guess` is exact.
+    ``right``: a true bus is first for the strongest oscillation, as a claim or as a guess;
+    ``right_or_tied`` also counts one that is `tied_for_first`. The scores of
     `confidence` come last.
     """
     found = judged(result)
     first = found[0] if found else None
-    lead = first.sources[0] if first and first.sources else None
+    lead = next(iter(first.sources + first.guesses), None) if first else None
     named = {source.bus for oscillation in found for source in oscillation.sources}
     firm = {source.bus for one in found for source in one.sources if not source.tentative}
+    guessed = {guess.bus for one in found for guess in one.guesses}
     only_true = [{source.bus for source in one.sources} <= truth for one in found]
     is_right = bool(lead and lead.bus in truth and not lead.beyond)
     return {
@@ -79,7 +86,7 @@ def judge(result: Result, truth: set[str]) -> dict[str, Any]:
         "truth": " ".join(sorted(truth)),
         "first": lead.bus if lead else "",
         "named": " ".join(sorted(named)),
-        "tentative": " ".join(sorted(named - firm)),
+        "tentative": " ".join(sorted((named | guessed) - firm)),
         "found_hz": first.frequency_hz if first else np.nan,
         "found_kind": lead.kind if lead else None,
         "matters": bool(result.main),
@@ -87,7 +94,7 @@ def judge(result: Result, truth: set[str]) -> dict[str, Any]:
         "right": is_right,
         "right_or_tied": is_right or bool(first and lead and truth & tied_for_first(first)),
         "in_group": bool(lead and truth & set(lead.group)),
-        "all_named": truth <= named,
+        "all_named": truth <= named | guessed,
         "exact": named == truth,
         "exact_without_tentative": firm == truth,
         "exact_if_told": best_guess(found, len(truth)) == truth,

@@ -38,6 +38,22 @@ def wandering(
     return np.sin(2 * np.pi * (np.cumsum(speed) * frequency_hz / rate_hz + rng.random()))
 
 
+def limit_cycle(
+    frequency_hz: float, frames: int, rate_hz: float, rng: np.random.Generator
+) -> np.ndarray:
+    """A wave of about unit amplitude. Its frequency wanders by up to 3%, and its amplitude by 5 to
+    13%, with a memory of 10 to 30 cycles."""
+    memory_s = rng.uniform(10, 30) / frequency_hz
+    envelope = 1 + rng.uniform(0.05, 0.13) * coloured_noise(rng, (frames,), memory_s, rate_hz)
+    return envelope * wandering(frequency_hz, rng.uniform(0.002, 0.03), frames, rate_hz, rng)
+
+
+def ring_down(frequency_hz: float, damping: float, time_s: np.ndarray) -> np.ndarray:
+    """A mode that starts at time zero, with unit amplitude."""
+    radians = 2 * np.pi * frequency_hz * time_s.clip(0)
+    return np.exp(-damping * radians) * np.sin(np.sqrt(1 - damping**2) * radians)
+
+
 def drift_density(frequency_hz: float) -> float:
     """The one-sided spectral density of the common drift, in Hz squared per Hz."""
     return 4 * DRIFT_HZ**2 * DRIFT_S / (1 + (2 * np.pi * frequency_hz * DRIFT_S) ** 2)

@@ -138,3 +138,49 @@ def ambient_modes(dampings_percent: Sequence[float], seeds: range, workers: int)
     """Ten minutes of a mode at 0.15 to 1.5 Hz, of 2 to 20 mHz r.m.s., and what we make of it. The
     ``error`` of the damping is relative, and is 1 if the mode is not listed."""
     return in_parallel(_mode, product(dampings_percent, seeds), workers)
+
+
+def _mode_or_cycle(damping_percent: float | None, duration_s: float, seed: int) -> list[Row]:
+    rng = np.random.default_rng([seed, round(100 * (damping_percent or 0))])
+    frequency_hz, size_hz = log_uniform(rng, 0.3, 2), log_uniform(rng, 0.002, 0.02)
+    frames = round(10 * duration_s)
+    if damping_percent:  # the last frames of a longer one, which has had time to settle
+        settled = synthetic.ambient_mode(
+            frequency_hz, damping_percent / 100, frames + 6000, 10, rng
+        )
+        wave = settled[-frames:]
+    else:
+        wave = synthetic.limit_cycle(frequency_hz, frames, 10.0, rng)
+    found = locate(synthetic.recording(size_hz * wave, 10.0, rng)).oscillations
+    near = [one for one in found if abs(one.frequency_hz / frequency_hz - 1) < BURST_TOLERANCE]
+    name = f"mode, {damping_percent:g}%" if damping_percent else "limit cycle"
+    row: Row = {"signal": name, "duration_s": duration_s, "seed": seed}
+    return [row | {nature: any(o.nature == nature for o in near) for nature in (FORCED, UNCLEAR)}]
+
+
+def modes_and_limit_cycles(
+    dampings_percent: Sequence[float], durations_s: Sequence[float], seeds: range, workers: int
+) -> pd.DataFrame:
+    """Whether a barely damped mode, or a `synthetic.limit_cycle`, is called forced or unclear. Each
+    lies between 0.3 and 2 Hz."""
+    jobs = product([*dampings_percent, None], durations_s, seeds)
+    return in_parallel(_mode_or_cycle, jobs, workers)
+
+
+def _ring_down(damping_percent: float, seed: int) -> list[Row]:
+    rng = np.random.default_rng([seed, round(100 * damping_percent)])
+    frequency_hz, size_hz = log_uniform(rng, 0.2, 2), log_uniform(rng, 0.01, 0.1)
+    time_s = np.arange(1800) / 30 - rng.uniform(3, 40)
+    wave = size_hz * synthetic.ring_down(frequency_hz, damping_percent / 100, time_s)
+    result = locate(synthetic.recording(wave, 30.0, rng))
+    near = [m for m in result.modes if abs(m.frequency_hz / frequency_hz - 1) < BURST_TOLERANCE]
+    row: Row = {"damping_percent": damping_percent, "seed": seed}
+    row |= {"listed": any(mode.kind == "ring-down" for mode in near)}
+    row |= {"blamed": any(one.sources for one in result.oscillations)}
+    return [row | {"error": abs(near[0].damping_percent / damping_percent - 1) if near else 1.0}]
+
+
+def ring_downs(dampings_percent: Sequence[float], seeds: range, workers: int) -> pd.DataFrame:
+    """A minute with one ring-down at 0.2 to 2 Hz, of 10 to 100 mHz, and what we make of it. The
+    ``error`` is as in `ambient_modes`."""
+    return in_parallel(_ring_down, product(dampings_percent, seeds), workers)

@@ -95,7 +95,7 @@ def hard_example(model: Grid, coverage: float, seeds: range) -> tuple[Event, Rec
         recording = event.recording(coverage)
         analysis, truth = Analysis(recording, model), {event.sources[0].bus}
         simpler = [analysis.result(name) for name in SIMPLER]
-        if len(analysis.detections) != 1 or not is_detected(simpler[0], event.frequencies_hz):
+        if len(simpler[0].oscillations) != 1 or not is_detected(simpler[0], event.frequencies_hz):
             continue
         any_right = any(judge(result, truth)["right_or_tied"] for result in simpler)
         if not any_right and judge(analysis.result(), truth)["exact"]:

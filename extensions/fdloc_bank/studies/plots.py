@@ -207,3 +207,17 @@ def spectra(table: pd.DataFrame, y_label: str) -> Plot:
         log_axis(ax.yaxis)
         legend_above(figure, ax)
     return Plot(figure, table)
+
+
+def paths(by_name: dict[str, np.ndarray]) -> Plot:
+    """A panel for each series of complex samples, with its path in the complex plane."""
+    reach = 1.1 * max(abs(z).max() for z in by_name.values())
+    with canvas(PAGE_IN, 2.4, ncols=len(by_name), sharex=True, sharey=True) as (figure, axes):
+        for ax, (name, z), colour in zip(axes, by_name.items(), COLOURS, strict=False):
+            ax.plot(z.real, z.imag, ".-", color=colour, lw=0.4, ms=2.5)
+            ax.plot(0, 0, "k+")
+            ax.set(title=name, xlabel="Real part (scaled)", aspect="equal")
+            ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
+        axes[0].set(ylabel="Imaginary part (scaled)")
+    rows = [(name, one.real, one.imag) for name, z in by_name.items() for one in z]
+    return Plot(figure, pd.DataFrame(rows, columns=["case", "real", "imaginary"]))

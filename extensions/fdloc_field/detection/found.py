@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from fdloc.compat import keep_former_names
 from fdloc_field.detection.envelope import Envelope
-from fdloc_field.detection.nature import Pole
+from fdloc_field.detection.odds import AMBIENT, FORCED, NATURAL, RING_DOWN, Odds, Pole
 from fdloc_field.detection.phasors import Phasors, measure
-from fdloc_field.detection.settings import SETTINGS
+from fdloc_field.detection.settings import SETTINGS, Settings
 from fdloc_field.signals import Signals
 
-FORCED, NATURAL, UNCLEAR = "forced", "natural", "unclear"
+keep_former_names(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Segment:
     first: int
     last: int
     order: int = 1
+    settings: Settings = SETTINGS
 
     @cached_property
     def frequency_hz(self) -> float:
@@ -35,7 +37,7 @@ class Segment:
     def window(self) -> tuple[int, int]:
         """The frames that the phasors are measured in: all, or the strongest part of many."""
         longest = (
-            SETTINGS.phasor_cycles * self.order * self.signals.rate_hz / abs(self.frequency_hz)
+            self.settings.phasor_cycles * self.order * self.signals.rate_hz / abs(self.frequency_hz)
         )
         size = int(min(self.last - self.first, longest))
         total = np.append(0, np.cumsum(self.envelope.amplitude[self.first : self.last] ** 2))
@@ -45,9 +47,8 @@ class Segment:
     @cached_property
     def phasors(self) -> Phasors:
         """Every channel's complex amplitude."""
-        return measure(
-            self.signals, self.envelope.carrier(*self.window, self.order), self.window[0]
-        )
+        carrier = self.envelope.carrier(*self.window, self.order, self.settings)
+        return measure(self.signals, carrier, self.window[0], self.settings)
 
     def amplitude_factors(self) -> tuple[float, float]:
         """The median and the peak amplitude, each over that at which the phasors were measured."""
@@ -65,47 +66,59 @@ class Detection:
     Attributes:
         track: the segments of its fundamental, in order of time.
         surprise: the detector's statistic.
-        steadiness: the chance that a natural mode would be as steady.
+        odds: of its explanations.
         is_burst: whether it stands out against its frequency's level at other times.
-        pole: of a natural mode, which is a ring-down if it is a burst, and else ambient.
         harmonics: a segment for each multiple that is locked to it in phase.
         sustained: false only for a frequency that the user gave, and that does not stand out.
         glitch_hz: how often a recorder glitches, if that is the cause; else None.
+        needs_support: it is so faint that it counts only if a network shows it to be forced.
     """
 
     track: list[Segment]
     surprise: float
-    steadiness: float = 1.0
+    odds: Odds
     is_burst: bool = False
-    pole: Pole | None = None
     harmonics: list[Segment] = field(default_factory=list)
     sustained: bool = True
     glitch_hz: float | None = None
+    needs_support: bool = False
 
     @property
     def nature(self) -> str:
-        """`FORCED`, `NATURAL` or `UNCLEAR`."""
-        is_steady = self.steadiness < SETTINGS.significance
-        return NATURAL if self.pole else FORCED if is_steady else UNCLEAR
+        """As `Odds.nature`."""
+        return self.odds.nature
+
+    @property
+    def steadiness(self) -> float:
+        """The chance that it is not forced. Programs of earlier releases use it."""
+        return 1 - self.odds.chance_of(FORCED)
+
+    @property
+    def pole(self) -> Pole | None:
+        """That of a natural mode; else None."""
+        return self.odds.poles[self.odds.best_natural] if self.nature == NATURAL else None
 
     @property
     def is_ambient(self) -> bool:
         """Whether it is a mode that noise drives."""
-        return bool(self.pole and not self.is_burst)
+        return self.nature == NATURAL and self.odds.best_natural == AMBIENT
 
-    def repeats(self, other: "Detection") -> bool:
-        """Whether it is the other's glitch again, or a mode that cannot be told from the other: at
-        the same time, and within a bin or a mode's half-width of it. An event does not repeat an
-        ambient mode."""
-        if not self.pole:
-            return bool(self.glitch_hz and other.glitch_hz)
+    @property
+    def is_ring_down(self) -> bool:
+        """Whether it is a mode that only dies away."""
+        return self.nature == NATURAL and self.odds.best_natural == RING_DOWN
+
+    def overlaps(self, other: "Detection") -> bool:
+        """Whether the two are mostly on together, and within a bin or a mode's half-width."""
         own, its = self.main, other.main
         shared = min(own.last, its.last) - max(own.first, its.first)
-        if shared <= 0 or self.is_ambient != other.is_ambient:
-            return False
-        its_pole = other.pole or Pole(its.envelope.omega(its.first, its.last), 0.0)
-        width = max(self.pole.decay, its_pole.decay, 2 * np.pi / shared)
-        return abs(self.pole.omega - its_pole.omega) < width
+        poles = [
+            one.pole or Pole(one.main.envelope.omega(one.main.first, one.main.last), 0.0)
+            for one in (self, other)
+        ]
+        width = max(poles[0].decay, poles[1].decay, 2 * np.pi / max(shared, 1))
+        shorter = min(own.last - own.first, its.last - its.first)
+        return shared > shorter / 2 and abs(poles[0].omega - poles[1].omega) < width
 
     @cached_property
     def main(self) -> Segment:
@@ -113,9 +126,8 @@ class Detection:
         return max(self.track, key=lambda s: np.sum(s.envelope.amplitude[s.first : s.last] ** 2))
 
     def main_and_harmonic(self) -> list[Segment]:
-        """The main segment, and its strongest harmonic below half the frame rate, if any."""
-        unaliased = [s for s in self.harmonics if s.frequency_hz < s.signals.rate_hz / 2]
-        return [self.main, *unaliased[:1]]
+        """The main segment, and its strongest harmonic, if any."""
+        return [self.main, *self.harmonics[:1]]
 
     @property
     def clearest(self) -> Segment:

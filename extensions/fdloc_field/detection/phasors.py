@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fdloc_field.detection.settings import SETTINGS, TINY
+from fdloc_field.detection.settings import SETTINGS, TINY, Settings
 from fdloc_field.signals import VOLTAGES, Signals, centred
 
 
@@ -22,6 +22,7 @@ class Phasors:
     values: np.ndarray
     neighbours: np.ndarray
     offsets: np.ndarray
+    clear_deviations: float = SETTINGS.clear_deviations
 
     def of(self, *quantities: str) -> np.ndarray:
         """Which channels are of these quantities."""
@@ -38,14 +39,18 @@ class Phasors:
         """The standard deviation of each value, from the median power of its neighbours."""
         return np.sqrt(np.median(abs(self.neighbours) ** 2, axis=1) / np.log(2))
 
+    def over_noise(self) -> np.ndarray:
+        """Each value's power over that of its noise."""
+        return abs(self.values) ** 2 / (self.noise() ** 2 + TINY)
+
     def clarity(self) -> float:
         """The voltages' power over their noise: the geometric mean of the best and the average."""
-        ratio = (abs(self.values) ** 2 / (self.noise() ** 2 + TINY))[self.of(*VOLTAGES)]
+        ratio = self.over_noise()[self.of(*VOLTAGES)]
         return float(np.sqrt(ratio.max() * ratio.mean())) if len(ratio) else 0.0
 
     def is_clear(self) -> np.ndarray:
         """Which values are clear of their noise."""
-        return abs(self.values) > SETTINGS.clear_deviations * self.noise()
+        return abs(self.values) > self.clear_deviations * self.noise()
 
     def stands_out(self) -> np.ndarray:
         """Which values are clear of their noise; or all, if none is."""
@@ -53,7 +58,9 @@ class Phasors:
         return is_clear | ~is_clear.any()
 
 
-def measure(signals: Signals, phase: np.ndarray, first: int) -> Phasors:
+def measure(
+    signals: Signals, phase: np.ndarray, first: int, settings: Settings = SETTINGS
+) -> Phasors:
     """Hann-weighted phasors against a carrier of this ``phase``, from frame ``first`` on.
 
     The window and the carrier are the same linear filter on every channel, so the phasors obey the
@@ -63,13 +70,13 @@ def measure(signals: Signals, phase: np.ndarray, first: int) -> Phasors:
     size, rate_hz = len(phase), signals.rate_hz
     rates, window = signals.without_impulses(first, first + size), np.hanning(size)
     covered = window @ np.isfinite(rates) / window.sum()
-    keep = (covered >= min(SETTINGS.least_coverage, covered.max())) & (covered > 0)
+    keep = (covered >= min(settings.least_coverage, covered.max())) & (covered > 0)
     x, channels = centred(rates[:, keep]), signals.channels[keep].reset_index(drop=True)
 
     speed = np.gradient(phase) * rate_hz
     omega = float(np.average(speed, weights=window))
     cycles = omega * size / rate_hz / (2 * np.pi)
-    above = SETTINGS.guard_bins + np.arange(SETTINGS.noise_bins) + 1 / 2
+    above = settings.guard_bins + np.arange(settings.noise_bins) + 1 / 2
     offsets = np.append(-above, above)
     offsets = offsets[(cycles + offsets > 1 / 2) & (cycles + offsets < size / 2)]
     shifts = np.exp(-2j * np.pi * np.outer(np.append(0, offsets), np.arange(size) / size))
@@ -84,4 +91,5 @@ def measure(signals: Signals, phase: np.ndarray, first: int) -> Phasors:
     growth = np.vdot(weighted, change).real / (np.vdot(weighted, main).real + TINY)
     difference = (1 - np.exp(-1j * omega / rate_hz)) * rate_hz
     spectra /= np.where(channels["differenced"], difference, 1j * omega)
-    return Phasors(channels, complex(growth, omega), spectra[0], spectra[1:-1].T, offsets)
+    s = complex(growth, omega)
+    return Phasors(channels, s, spectra[0], spectra[1:-1].T, offsets, settings.clear_deviations)

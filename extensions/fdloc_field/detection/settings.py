@@ -6,7 +6,7 @@ row has the same value.
 Equation numbers in this package are those of notebooks/14_detection.ipynb, which shows this table.
 """
 
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 
 import numpy as np
 
@@ -78,6 +78,9 @@ class Settings(Constants):
         "How many share one prediction (equation 5).",
         "The ambient shapes change little in them.",
     )
+    predicted_components: int = constant(
+        6, "1", "How many peaks of the prediction errors are traced.", "It bounds the time."
+    )
     tapered_share: float = constant(
         1 / 8,
         "of the record",
@@ -127,47 +130,111 @@ class Settings(Constants):
         "What a harmonic must have in step with its fundamental.",
         "It allows a drift of a third of a cycle.",
     )
-    highest_aliased_order: int = constant(
-        7, "1", "Last harmonic sought above half the frame rate.", "A PMU's filter stops the rest."
+    highest_leading_order: int = constant(
+        12,
+        "1",
+        "Last harmonic that may be clearer than its fundamental.",
+        "Any frequency is near a high multiple of a slow one.",
     )
     most_components: int = constant(24, "1", "How many peaks are traced.", "It bounds the time.")
 
-    # Forced or natural (equations 10 to 12).
+    # The explanations (equations 10 to 14). A step is from one sample of the envelope to the next.
+    samples_in_window: int = constant(
+        32, "samples", "Of the envelope, in a peak's window.", "They span the peak's neighbours."
+    )
+    most_samples: int = constant(
+        256, "samples", "Of the envelope, for one peak.", "It bounds the time in a long record."
+    )
+    prior_spread: float = constant(
+        3.0, "factor", "One s.d. of a typical value.", "Two s.d. span a factor of ten each way."
+    )
+    typical_damping: float = constant(
+        0.015, "1", "Of a mode that stands out.", "Well-damped modes seldom make a peak."
+    )
     least_damping: float = constant(
-        0.004, "1", "Of a natural mode.", "Smoothing makes a mode of 1% look about this steady."
+        0.001, "1", "Of a mode that noise drives.", "Any less, and it would be near a limit cycle."
+    )
+    least_damping_beside: float = constant(
+        0.01, "1", "Of a mode beside a sinusoid.", "With less, it could not be told from that."
+    )
+    most_power_beside: float = constant(
+        0.1, "of the power", "Of a mode beside a sinusoid.", "With more, the peak is the mode's."
+    )
+    least_ring_down_damping: float = constant(
+        0.003, "1", "Of a ring-down.", "A slower fall is more likely a forcing that fades."
+    )
+    typical_amplitude_step: float = constant(
+        0.025, "relative", "Of a forcing.", "A limiter or a sticking valve holds the amplitude."
+    )
+    typical_phase_step: float = constant(
+        0.05, "rad", "Of a forcing.", "Nothing pulls a limit cycle's phase back."
+    )
+    fewest_held_samples: int = constant(
+        8,
+        "samples",
+        "For which a forcing that stops is on.",
+        "A briefer swell may be any transient.",
+    )
+    typical_ripple: float = constant(
+        0.03, "relative", "What other modes add to an event.", "An event stirs them too."
+    )
+    unsteady_step: float = constant(
+        0.2, "relative", "Least step of an unsteady burst.", "Few forcings take such steps."
+    )
+    near_even_odds: float = constant(
+        3.0, "1", "Below these odds, the nature is unclear.", "Less is hardly worth a mention."
+    )
+    decisive_odds: float = constant(
+        100.0, "1", "At these odds, the envelope has settled it.", "They are usually called so."
+    )
+    overwhelming_odds: float = constant(
+        1e4, "1", "At these, no other evidence is sought.", "A network seldom makes up for them."
+    )
+    prediction_doubt: float = constant(
+        10.0,
+        "1",
+        "What divides the odds of a forcing that shows in the prediction errors alone.",
+        "The prediction distorts a mode.",
+    )
+    harmonic_odds: float = constant(
+        20.0,
+        "1",
+        "What a locked harmonic multiplies the odds of a forcing by.",
+        "A mode has one only if it is large enough to be nonlinear.",
+    )
+
+    # Ring-downs after a disturbance (equations 15 and 16).
+    ring_down_rate_hz: float = constant(
+        10.0, "frames/s", "Rate at which they are sought.", "Rotors swing below a third of it."
+    )
+    ring_down_frames: int = constant(
+        200, "frames at that rate", "Longest that is fitted.", "It holds two cycles at 0.1 Hz."
+    )
+    predictor_frames: int = constant(
+        20, "frames at that rate", "Order of the predictor.", "It can follow up to ten modes."
+    )
+    disturbance_frames: int = constant(
+        5, "frames at that rate", "Length of a disturbance.", "A fault is cleared well within it."
+    )
+    leap_ratio: float = constant(
+        3.0, "1", "A disturbance over what came just before.", "Less is the last one's echo."
     )
     most_damping: float = constant(
         0.2, "1", "Of a mode that is listed.", "A broader hump is seldom one mode."
     )
-    largest_step_variance: float = constant(
-        0.1, "of the power", "Limit of a mode's expected step.", "White noise gives over twice it."
+    least_mode_share: float = constant(
+        0.05, "of the strongest's energy", "What a mode needs.", "Less may be the fit's error."
     )
-    significance: float = constant(
-        0.005, "probability", "That a mode is this steady.", "Several step lengths are tried."
-    )
-    ring_down_share: float = constant(
-        0.8, "1", "Most amplitude left from third to third.", "The whole then falls by half."
-    )
-    longest_rise_share: float = constant(
-        0.8,
-        "of the fall",
-        "Longest rise of a ring-down.",
-        "A burst that rises as it falls is none.",
+
+    # Artefacts (equation 17).
+    artefact_odds: float = constant(
+        0.01, "1", "Prior odds that one PMU makes an oscillation up.", "Most PMUs are sound."
     )
     glitch_frames: int = constant(
         3, "frames", "Longest glitch of a recorder.", "The grid rings for longer after a step."
     )
-    glitch_share: float = constant(
-        0.8,
-        "of the power",
-        "What a glitch's frames hold of all that repeats.",
-        "A square wave has two edges, each with half.",
-    )
     glitch_repeats: int = constant(
         10, "periods", "Fewest that are averaged to find a glitch.", "Fewer leave too much noise."
-    )
-    most_glitch_periods: int = constant(
-        24, "1", "How many periods are tried.", "It bounds the time."
     )
 
     # Phasors.
@@ -189,6 +256,15 @@ class Settings(Constants):
     clear_deviations: float = constant(
         3.0, "s.d.", "Size at which a phasor stands out.", "Noise has it in 1 of 8,000."
     )
+
+    # What earlier releases had. Each can still be given and read, and changes no answer.
+    highest_aliased_order: InitVar[int] = 7
+    largest_step_variance: InitVar[float] = 0.1
+    significance: InitVar[float] = 0.005
+    ring_down_share: InitVar[float] = 0.8
+    longest_rise_share: InitVar[float] = 0.8
+    glitch_share: InitVar[float] = 0.8
+    most_glitch_periods: InitVar[int] = 24
 
 
 SETTINGS = Settings()

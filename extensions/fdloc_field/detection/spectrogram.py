@@ -18,7 +18,7 @@ from scipy.ndimage import maximum_filter
 from scipy.special import digamma, polygamma
 
 from fdloc.progress import progress
-from fdloc_field.detection.settings import SETTINGS, TINY
+from fdloc_field.detection.settings import SETTINGS, TINY, Settings
 
 INDEPENDENT_SHARE = 8 / np.pi**2  # of adjacent cells: one over the sine taper's noise bandwidth
 
@@ -50,14 +50,14 @@ class Peak:
         return 2 * np.pi * self.cycles / self.window
 
 
-def impulses(x: np.ndarray) -> np.ndarray:
+def impulses(x: np.ndarray, settings: Settings = SETTINGS) -> np.ndarray:
     """Which frames of channels x frames are far louder than any before and after them, as a fault
     or a switching makes them. They would raise every frequency's level."""
     level = np.sqrt(np.einsum("ij,ij->j", x, x))
-    reach = SETTINGS.impulse_reach_frames
-    is_beside = abs(np.arange(-reach, reach + 1)) > SETTINGS.impulse_frames
+    reach = settings.impulse_reach_frames
+    is_beside = abs(np.arange(-reach, reach + 1)) > settings.impulse_frames
     beside = maximum_filter(level, footprint=is_beside, mode="constant")
-    return level > SETTINGS.impulse_ratio * beside
+    return level > settings.impulse_ratio * beside
 
 
 def taper(frames: int) -> np.ndarray:
@@ -70,28 +70,32 @@ def window_starts(frames: int, window: int) -> np.ndarray:
     return np.linspace(0, frames - window, round(2 * (frames - window) / window) + 1).astype(int)
 
 
-def spectra(x: np.ndarray, starts: np.ndarray, window: int) -> np.ndarray:
+def spectra(
+    x: np.ndarray, starts: np.ndarray, window: int, settings: Settings = SETTINGS
+) -> np.ndarray:
     """Equation 1: the short-time Fourier transform, channels x windows x bins, of channels x
     frames. A sinusoid at the centre of a bin gives its amplitude."""
     pieces = sliding_window_view(x, window, axis=1)[:, starts]
     pieces -= pieces.mean(axis=2, keepdims=True)
     pieces *= taper(window)
-    return fft.rfft(pieces)[..., : SETTINGS.most_cycles]
+    return fft.rfft(pieces)[..., : settings.most_cycles]
 
 
-def reference_reach(k: np.ndarray | int) -> np.ndarray:
+def reference_reach(k: np.ndarray | int, settings: Settings = SETTINGS) -> np.ndarray:
     """How far the neighbours of bin k reach to each side: half its frequency, within limits."""
-    return np.clip(k // 2, SETTINGS.fewest_reference_bins, SETTINGS.most_reference_bins)
+    return np.clip(k // 2, settings.fewest_reference_bins, settings.most_reference_bins)
 
 
 @lru_cache
-def reference_weights(bins: int) -> np.ndarray:
+def reference_weights(bins: int, settings: Settings = SETTINGS) -> np.ndarray:
     """Equation 2: bins x bins. Row k gives the value at bin k of a straight line that is fitted to
     its neighbours against the logarithm of the frequency, so that any slope is allowed for."""
     k = np.arange(bins)
     distance = abs(k[:, None] - k)
-    is_near = (distance >= SETTINGS.guard_bins) & (distance <= reference_reach(k)[:, None])
-    is_neighbour = is_near & (k >= SETTINGS.guard_bins)
+    is_near = (distance >= settings.guard_bins) & (
+        distance <= reference_reach(k, settings)[:, None]
+    )
+    is_neighbour = is_near & (k >= settings.guard_bins)
     mean = is_neighbour / is_neighbour.sum(axis=1, keepdims=True)
     position = np.log(k.clip(1))
     centred = position - (mean @ position)[:, None]
@@ -108,14 +112,14 @@ def null_distribution(tested: float, reference: np.ndarray) -> dict[str, np.ndar
 
 
 def log_spectrogram(
-    x: np.ndarray, starts: np.ndarray, window: int
+    x: np.ndarray, starts: np.ndarray, window: int, settings: Settings = SETTINGS
 ) -> tuple[np.ndarray, np.ndarray]:
     """The log power (channels x windows x bins), and its mean over time: the usual level. A window
     that lies mostly in a gap, where the channel is zero, is given that level."""
-    power = abs(spectra(x, starts, window)) ** 2
-    floor = SETTINGS.dynamic_range * power.max(axis=(1, 2), keepdims=True)
+    power = abs(spectra(x, starts, window, settings)) ** 2
+    floor = settings.dynamic_range * power.max(axis=(1, 2), keepdims=True)
     log_power = np.log(power + floor + TINY)
-    probes = starts[:, None] + np.linspace(0, window - 1, SETTINGS.gap_probes, dtype=int)
+    probes = starts[:, None] + np.linspace(0, window - 1, settings.gap_probes, dtype=int)
     is_valid = np.mean(x[:, probes] != 0, axis=2, keepdims=True) > 1 / 2
     count = is_valid.sum(axis=1, keepdims=True).clip(1).astype(np.float32)
     usual = log_power.sum(axis=1, keepdims=True, where=is_valid) / count
@@ -123,12 +127,17 @@ def log_spectrogram(
 
 
 def _peaks_at_one_resolution(
-    x: np.ndarray, window: int, searched: range, chance: float, first_channel: int
+    x: np.ndarray,
+    window: int,
+    searched: range,
+    chance: float,
+    first_channel: int,
+    settings: Settings,
 ) -> Iterator[Peak]:
     """The peaks among the ``searched`` bins, each of which noise gives with this chance."""
     starts = window_starts(x.shape[1], window)
-    log_power, usual = log_spectrogram(x, starts, window)
-    weights = reference_weights(usual.shape[2])
+    log_power, usual = log_spectrogram(x, starts, window, settings)
+    weights = reference_weights(usual.shape[2], settings)
     in_time = 1 + INDEPENDENT_SHARE * (len(starts) - 1)
     in_frequency = (INDEPENDENT_SHARE / (weights**2).sum(axis=1)).clip(1)
     prominence = usual - usual @ weights.T
@@ -165,21 +174,23 @@ def _peaks_at_one_resolution(
             )
 
 
-def searched_bins(frames: int, rate_hz: float, around_hz: float | None = None) -> dict[int, range]:
+def searched_bins(
+    frames: int, rate_hz: float, around_hz: float | None = None, settings: Settings = SETTINGS
+) -> dict[int, range]:
     """For each length of window, from the record's down, the bins to search: all, or those around
     one frequency. A window that is shorter than the record needs neighbours on both sides."""
-    band_hz = [min(SETTINGS.lowest_hz, rate_hz / SETTINGS.shortest_window_frames), rate_hz / 2]
+    band_hz = [min(settings.lowest_hz, rate_hz / settings.shortest_window_frames), rate_hz / 2]
     if around_hz:
-        band_hz = [around_hz * (1 + side * SETTINGS.given_frequency_tolerance) for side in (-1, 1)]
+        band_hz = [around_hz * (1 + side * settings.given_frequency_tolerance) for side in (-1, 1)]
     found = {}
-    shortest = min(SETTINGS.shortest_window_frames, frames)
-    count = min(int(np.log2(frames / shortest)) + 1, SETTINGS.most_resolutions)
-    ratio = max((frames / shortest) ** (1 / SETTINGS.most_resolutions), 2)
+    shortest = min(settings.shortest_window_frames, frames)
+    count = min(int(np.log2(frames / shortest)) + 1, settings.most_resolutions)
+    ratio = max((frames / shortest) ** (1 / settings.most_resolutions), 2)
     for window in (int(frames / ratio**step) for step in range(count)):
         length = fft.prev_fast_len(window, real=True)
         low, high = np.round(np.array(band_hz) * length / rate_hz).astype(int)
-        fewest = SETTINGS.fewest_cycles if window == frames else SETTINGS.fewest_reference_bins
-        top = min(high + 1, length // 2 - 1, SETTINGS.most_cycles)
+        fewest = settings.fewest_cycles if window == frames else settings.fewest_reference_bins
+        top = min(high + 1, length // 2 - 1, settings.most_cycles)
         if bins := range(max(low, fewest), top):
             found[length] = bins
     return found
@@ -191,14 +202,19 @@ def cell_count(x: np.ndarray, searched: dict[int, range]) -> int:
     return max(len(x) * sum(cells), 1)
 
 
-def find_peaks(x: np.ndarray, searched: dict[int, range], chance: float) -> list[Peak]:
+def find_peaks(
+    x: np.ndarray, searched: dict[int, range], chance: float, settings: Settings = SETTINGS
+) -> list[Peak]:
     """The peaks of channels x frames among the `searched_bins`, the highest ratio first."""
     channels, frames = x.shape
-    step = max(SETTINGS.values_at_once // frames, 1)
+    step = max(settings.values_at_once // frames, 1)
 
     def of_channels(first: int) -> list[Peak]:
         part = x[first : first + step]
-        found = (_peaks_at_one_resolution(part, *pair, chance, first) for pair in searched.items())
+        found = (
+            _peaks_at_one_resolution(part, *pair, chance, first, settings)
+            for pair in searched.items()
+        )
         return list(chain.from_iterable(found))
 
     peaks: list[Peak] = []

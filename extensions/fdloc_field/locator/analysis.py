@@ -1,21 +1,24 @@
 """Run the detector once on a recording, and then any method on what it found."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache, cached_property
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from fdloc.grid import Grid
-from fdloc_field.detection import NATURAL, Detection, detect
+from fdloc_field.detection import FORCED, NATURAL, SETTINGS, Detection, Settings, detect
+from fdloc_field.detection.artefacts import log_odds_of_one_pmu
+from fdloc_field.detection.odds import NOISE
 from fdloc_field.locator import answer, methods, severity
 from fdloc_field.locator.bayes.prior import DEFAULT_PRIOR, Prior
 from fdloc_field.locator.findings import Mode
 from fdloc_field.locator.flows import MeasuredFlows, measured_flows
 from fdloc_field.locator.inputs import prepare
 from fdloc_field.locator.methods import Method, Observation
-from fdloc_field.locator.result import Result
+from fdloc_field.locator.result import Oscillation, Result
 from fdloc_field.locator.verdict import Verdict
 from fdloc_field.recording import Recording
 from fdloc_field.recording.channel_map import starter_map, unclear_channels
@@ -23,6 +26,7 @@ from fdloc_field.signals import Signals
 
 #: On a smaller grid, NumPy's and SciPy's thread pools only get in each other's way.
 THREADED_ABOVE_NODES = 2000
+MOST_DOUBTFUL_MODES = 3  # each costs a pass of the fit
 _thread_pools = cache(ThreadpoolController)
 
 
@@ -34,6 +38,7 @@ class Analysis:
     Args:
         recording, grid, start_s, end_s, frequency_hz, thresholds: as for `locate`.
         prior: the constants of the Bayesian fit.
+        settings: those of the detector.
 
     Example:
         >>> import fdloc
@@ -56,10 +61,12 @@ class Analysis:
         frequency_hz: float | None = None,
         prior: Prior = DEFAULT_PRIOR,
         thresholds: Mapping[str, float] | None = None,
+        settings: Settings = SETTINGS,
     ) -> None:
         self.recording = recording
         self.frequency_hz = frequency_hz
         self.prior = prior
+        self.settings = settings
         self.thresholds = severity.Thresholds.of(thresholds or {})
         self.inputs = prepare(recording, grid, start_s, end_s, frequency_hz)
 
@@ -77,7 +84,7 @@ class Analysis:
     def found(self) -> list[Detection]:
         """All that stands out: the oscillations and the natural modes."""
         with _thread_pools().limit(limits=1):  # the detector has threads of its own
-            return detect(self.signals, self.frequency_hz)
+            return detect(self.signals, self.frequency_hz, self.settings)
 
     @cached_property
     def flows(self) -> MeasuredFlows:
@@ -89,29 +96,63 @@ class Analysis:
         """The measured lines of one in ``found``."""
         return self.flows.tables[self.found.index(detection)]
 
+    def _mode(self, detection: Detection, lines: pd.DataFrame) -> Mode:
+        mode = answer.mode(detection, lines, self.recording.wall_clock)
+        return severity.judged_mode(mode, self.thresholds)
+
     @cached_property
     def modes(self) -> dict[Detection, Mode]:
-        """The ring-downs and the ambient modes."""
-        clock = self.recording.wall_clock
-        natural = [one for one in self.found if one.nature == NATURAL]
-        modes = {one: answer.mode(one, self.lines(one), clock) for one in natural}
-        return {one: severity.judged_mode(mode, self.thresholds) for one, mode in modes.items()}
+        """The ring-downs and the ambient modes, as the detector alone sees them."""
+        return {
+            one: self._mode(one, self.lines(one)) for one in self.found if one.nature == NATURAL
+        }
+
+    def _is_oscillation(self, mode: Mode | None) -> bool:
+        """Whether something is reported as one: it is no mode, or an ambient one that matters."""
+        return not mode or bool(self.frequency_hz) or not (mode.minor or mode.kind == "ring-down")
 
     @cached_property
     def detections(self) -> list[Detection]:
-        """The oscillations to locate. An ambient mode is one of them if it matters."""
-        if self.frequency_hz:
-            return self.found
-        apart = [one for one, mode in self.modes.items() if mode.minor or one.is_burst]
-        return [one for one in self.found if one not in apart]
+        """The oscillations to locate; and the few modes that a network is likeliest to show to be
+        forced after all."""
+        least = -np.log(self.settings.overwhelming_odds)
+        doubtful = [one for one in self.modes if one.odds.log_forced > least]
+        doubtful = sorted(doubtful, key=lambda one: -one.odds.log_forced)[:MOST_DOUBTFUL_MODES]
+        return [d for d in self.found if d in doubtful or self._is_oscillation(self.modes.get(d))]
 
     def _verdict(self, method: Method, detection: Detection, prior: Prior) -> Verdict:
-        """A glitch has no source in the grid, and one PMU's voltage cannot show a source."""
+        """A glitch and a sure mode have no source, and one PMU's voltage cannot show one."""
+        if detection.odds.log_forced < -np.log(self.settings.overwhelming_odds):
+            return Verdict()
         lines = self.lines(detection)
         has_one_voltage = self.signals.channels["bus"].nunique() == 1 and lines.empty
         if detection.glitch_hz or has_one_voltage or not detection.main.phasors.of("angle").any():
             return Verdict()
         return method.locate(Observation(self.inputs, detection, lines, prior))
+
+    def _findings(
+        self, verdicts: Mapping[Detection, Verdict]
+    ) -> tuple[list[Oscillation], list[Mode]]:
+        """All that was found, once each verdict has had its say on whether there is a source."""
+        oscillations, modes = [], []
+        for found in self.found:
+            verdict, lines = verdicts.get(found, Verdict()), self.lines(found)
+            odds = found.odds.times(verdict.log_factor or 0.0)
+            if verdict.log_lone_fault is not None:
+                lone = log_odds_of_one_pmu(
+                    found.main.phasors, self.settings, verdict.log_lone_fault
+                )
+                odds = replace(odds, log_artefact=lone)
+            weighed = replace(found, odds=odds)
+            is_nothing = weighed.nature == NOISE or found.needs_support and weighed.nature != FORCED
+            if is_nothing and not self.frequency_hz:
+                continue
+            mode = self._mode(weighed, lines) if weighed.nature == NATURAL else None
+            modes += [mode] if mode else []
+            if self._is_oscillation(mode):
+                clock = self.recording.wall_clock
+                oscillations.append(answer.oscillation(weighed, verdict, lines, self.grid, clock))
+        return oscillations, modes
 
     def result(self, method: str | Method | None = None, prior: Prior | None = None) -> Result:
         """The answer of one method.
@@ -124,20 +165,18 @@ class Analysis:
             The same as `locate`.
         """
         chosen = method if isinstance(method, Method) else methods.choose(method, self.inputs)
-        clock = self.recording.wall_clock
         is_large = self.grid is not None and len(self.grid.nodes) > THREADED_ABOVE_NODES
         with _thread_pools().limit(limits=None if is_large else 1):
-            verdicts = [self._verdict(chosen, one, prior or self.prior) for one in self.detections]
-        oscillations = [
-            answer.oscillation(detection, verdict, self.lines(detection), self.grid, clock)
-            for detection, verdict in zip(self.detections, verdicts, strict=True)
-        ]
-        notes = [*self.inputs.notes, *self.flows.notes, *(n for v in verdicts for n in v.notes)]
+            verdicts = {d: self._verdict(chosen, d, prior or self.prior) for d in self.detections}
+        oscillations, modes = self._findings(verdicts)
+        oscillations = severity.in_order(oscillations, self.thresholds, bool(self.frequency_hz))
+        notes = [*self.inputs.notes, *self.flows.notes]
+        notes += [note for verdict in verdicts.values() for note in verdict.notes]
         unmatched = list(self.inputs.unmatched)
         if not oscillations:
             _require_most_channels(self.recording, unmatched)
         return Result(
-            oscillations=severity.in_order(oscillations, self.thresholds, bool(self.frequency_hz)),
+            oscillations=oscillations,
             method=chosen.name,
             recording=self.recording.name,
             network=self.grid.name if self.grid else None,
@@ -145,7 +184,7 @@ class Analysis:
             assumptions=list(dict.fromkeys(notes)),
             unmatched=unmatched,
             starter_map=starter_map(self.recording.channels, unmatched) if unmatched else None,
-            modes=sorted(self.modes.values(), key=lambda mode: (mode.minor, -mode.severity)),
+            modes=severity.modes_in_order(modes, oscillations, self.thresholds),
             thresholds=asdict(self.thresholds),
         )
 

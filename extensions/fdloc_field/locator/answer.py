@@ -1,13 +1,13 @@
 """From a detection and a method's verdict to an oscillation or a mode, as the user sees it."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fdloc.grid import Grid
-from fdloc_field.detection import Detection, Segment
+from fdloc_field.detection import FORCED, NATURAL, Detection, Segment
 from fdloc_field.locator import wording
 from fdloc_field.locator.findings import Candidate, Flow, Mode, ShapeEntry, Source
 from fdloc_field.locator.flows.upstream import is_reactive, reactive_remark
@@ -17,7 +17,7 @@ from fdloc_field.recording.wall_clock import WallClock
 from fdloc_field.signals import VOLTAGES
 
 MOST_RANKED = 50  # buses
-DOUBTFUL_CHANCE = 0.05  # of a natural mode being as steady, above which no answer is confident
+CONFIDENT_CHANCE = 0.95  # that it is forced, and that each source is where we say
 ALIAS_SHARE = 0.1  # of the frame rate, above which a PMU's filter may have let an alias through
 
 
@@ -49,7 +49,9 @@ def _largest_frequency_deviation(segment: Segment) -> tuple[float, str]:
     angles = segment.phasors.select(segment.phasors.of("angle"))
     if not len(angles.values):
         return 0.0, ""
-    amplitude_hz = abs(angles.values) * angles.stands_out() * segment.frequency_hz
+    clarity = angles.over_noise()
+    counts = angles.is_clear() | (clarity == clarity.max())
+    amplitude_hz = abs(angles.values) * counts * segment.frequency_hz
     return float(amplitude_hz.max()), str(angles.channels["bus"][amplitude_hz.argmax()])
 
 
@@ -59,16 +61,23 @@ def _sizes(detection: Detection, lines: pd.DataFrame) -> dict[str, Any]:
     typical, peak = detection.main.amplitude_factors()
     segments = detection.main_and_harmonic()
     amplitude_hz, bus = max(map(_largest_frequency_deviation, segments))
-    magnitudes = np.concatenate(
-        [abs(s.phasors.values[s.phasors.of("magnitude")]) for s in segments]
-    )
+    voltages = [
+        (200 * typical * abs(value), at)
+        for phasors in (s.phasors.select(s.phasors.of("magnitude")) for s in segments)
+        for value, at in zip(phasors.values, phasors.channels["bus"], strict=True)
+    ]
     flows = _flows(lines, 2 * typical)
-    return {
+    measured = {
+        "p_mw": [(flow.p_mw, flow.line) for flow in flows if flow.p_mw is not None],
+        "q_mvar": [(flow.q_mvar, flow.line) for flow in flows if flow.q_mvar is not None],
+        "voltage_percent": voltages,
+    }
+    largest = {name: max(sizes) for name, sizes in measured.items() if sizes}
+    return dict.fromkeys(measured) | {
+        **{name: _rounded(size) for name, (size, _) in largest.items()},
+        "measured_at": {name: str(place) for name, (_, place) in largest.items()},
         "amplitude_hz": _rounded(typical * amplitude_hz),
         "largest_bus": bus,
-        "voltage_percent": _rounded(200 * typical * magnitudes.max()) if len(magnitudes) else None,
-        "p_mw": max((flow.p_mw for flow in flows if flow.p_mw is not None), default=None),
-        "q_mvar": max((flow.q_mvar for flow in flows if flow.q_mvar is not None), default=None),
         "peak_factor": round(peak / typical, 2),
     }
 
@@ -118,8 +127,10 @@ def _observed(detection: Detection, lines: pd.DataFrame, clock: WallClock | None
 
 def mode(detection: Detection, lines: pd.DataFrame, clock: WallClock | None) -> Mode:
     """One ring-down or ambient mode."""
-    kind = "ring-down" if detection.is_burst else "ambient"
-    return Mode(kind=kind, **_observed(detection, lines, clock))
+    kind = "ring-down" if detection.is_ring_down else "ambient"
+    return Mode(
+        kind=kind, under_way=detection.track[0].first == 0, **_observed(detection, lines, clock)
+    )
 
 
 def _doubts(detection: Detection, lines: pd.DataFrame, grid: Grid | None) -> list[str]:
@@ -127,10 +138,10 @@ def _doubts(detection: Detection, lines: pd.DataFrame, grid: Grid | None) -> lis
     doubts = []
     if detection.main.signals.channels["bus"].nunique() == 1 and (lines.empty or grid):
         doubts.append("One PMU can show an oscillation, but not where it comes from.")
-    if detection.steadiness > DOUBTFUL_CHANCE and detection.sustained and not detection.is_burst:
-        doubts.append("There may be no faulty device, as the loads' noise can sustain a mode.")
     if not detection.sustained:
         doubts.append("No sustained oscillation stands out of the noise at this frequency.")
+    elif detection.nature == FORCED and detection.odds.chance_of(FORCED) < CONFIDENT_CHANCE:
+        doubts.append(f"There may be no faulty device: {wording.chance_of_forcing(detection)}.")
     return doubts
 
 
@@ -154,26 +165,39 @@ def oscillation(
     grid: Grid | None,
     clock: WallClock | None,
 ) -> Oscillation:
-    """One oscillation, with the verdict on its source."""
-    main = detection.main
+    """One oscillation, with the verdict on its source.
+
+    Only a forced one has sources that we claim. If its nature is unclear they are guesses, and a
+    natural mode or an artefact has neither.
+    """
+    main, odds = detection.main, detection.odds
+    is_probability = verdict.log_factor is not None
+    if odds.is_artefact or detection.nature == NATURAL:
+        verdict = Verdict(
+            verdict.scores, suspect_pmus=verdict.suspect_pmus, model_fits=verdict.model_fits
+        )
+    scores = verdict.scores * (odds.chance_of(FORCED) if is_probability else 1)
     pmu_buses = set(main.signals.channels["bus"])
 
     def candidate(bus: str) -> Candidate:
         name = grid.bus_table.at[bus, "name"] if grid else ""
         area = grid.bus_table.at[bus, "area"] if grid else ""
-        score = round(float(verdict.scores.get(bus, 0.0)), 6)
+        score = round(float(scores.get(bus, 0.0)), 6)
         return Candidate(str(bus), score, name, area, bus in pmu_buses)
 
+    named = [Source(**asdict(candidate(one.bus)) | asdict(one)) for one in verdict.sources]
+    sources = [one for one in named if detection.nature == FORCED and not one.tentative]
     doubts = verdict.doubts + _doubts(detection, lines, grid)
+    is_probable = not is_probability or all(one.score >= CONFIDENT_CHANCE for one in sources)
     peak_to_peak = 2 * main.amplitude_factors()[0]
     modelled = verdict.modelled_mva and [_rounded(peak_to_peak * x) for x in verdict.modelled_mva]
     return Oscillation(
         **_observed(detection, lines, clock),
-        sources=[
-            Source(**asdict(candidate(named.bus)) | asdict(named)) for named in verdict.sources
-        ],
+        sources=sources,
+        guesses=[replace(one, tentative=True) for one in named if one not in sources],
+        chances={name: round(chance, 4) for name, chance in odds.chances.items()},
         ranking=[candidate(bus) for bus in verdict.scores.index[:MOST_RANKED]],
-        confident=bool(verdict.sources) and not doubts,
+        confident=bool(sources) and is_probable and not doubts,
         doubts=doubts,
         harmonics_hz=sorted(round(one.order * main.frequency_hz, 4) for one in detection.harmonics),
         track=[
@@ -184,17 +208,18 @@ def oscillation(
         flows=_flows(lines, peak_to_peak),
         reactive=is_reactive(lines),
         tie=verdict.tie,
-        glitch=detection.glitch_hz is not None,
+        glitch=odds.is_artefact,
         surprise=round(float(detection.surprise), 1),
         outside=verdict.outside,
         suspect_pmus=verdict.suspect_pmus,
         model_fits=verdict.model_fits,
         next_measurement=verdict.next_measurement,
-        remarks=[] if detection.glitch_hz else verdict.remarks + _remarks(main, lines),
+        remarks=[] if odds.is_artefact else verdict.remarks + _remarks(main, lines),
         nature=detection.nature,
         evidence=wording.evidence(detection),
         burst=detection.is_burst,
         pmus=len(pmu_buses),
+        clearest_bus=str(main.phasors.channels["bus"][main.phasors.over_noise().argmax()]),
         modelled_p_mw=modelled[0] if modelled else None,
         modelled_q_mvar=modelled[1] if modelled else None,
         hidden_share=verdict.hidden_share,

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+#: Two reasons why something is minor.
+SMALL, WELL_DAMPED = "it is below the thresholds", "it is well damped"
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -24,7 +27,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Source(Candidate):
-    """A named source: a `Candidate`, with what else is known of it.
+    """A source that we claim, or a guess at one: a `Candidate`, with what else is known of it.
 
     Attributes:
         bus, score, name, area, has_pmu: as for a `Candidate`.
@@ -33,7 +36,7 @@ class Source(Candidate):
         group: the buses that the data cannot tell from it.
         beyond: the line of this bus behind which the source lies, or None if it is at the bus.
         unit: a measured generating unit that is the source, or None.
-        tentative: True for a further source that the data could well do without.
+        tentative: True for a guess.
     """
 
     kind: str | None
@@ -126,6 +129,9 @@ class Mode:
     mode_shape: list[ShapeEntry]
     severity: float = 0.0
     minor: bool = True
+    under_way: bool = False
+    measured_at: dict[str, str] = field(default_factory=dict)
+    minor_because: str = ""
 
 
 @dataclass(frozen=True)
@@ -173,3 +179,8 @@ class Finding:
     hidden_share: float | None = None
     severity: float = 0.0
     action: str = ""
+    clearest_bus: str = ""
+    guesses: list[Source] = field(default_factory=list)
+    chances: dict[str, float] = field(default_factory=dict)
+    measured_at: dict[str, str] = field(default_factory=dict)
+    minor_because: str = ""

@@ -53,7 +53,9 @@ def prepare(
     signals = small_signals(recording, *_frames(recording, start_s, end_s, frequency_hz))
     if grid is None:
         nominal_hz = recording.nominal_hz or ASSUMED_NOMINAL_HZ
-        inputs = Inputs(signals, None, nominal_hz, list(recording.unmatched), [])
+        inputs = Inputs(
+            signals, None, nominal_hz, list(recording.unmatched), _notes_on_repeats(signals)
+        )
     else:
         measured_grid = at_measured_angles(grid, recording.angle.loc[start_s:end_s])
         inputs = _on_grid(recording, signals, measured_grid)
@@ -97,10 +99,20 @@ def _on_grid(recording: Recording, signals: Signals, grid: Grid) -> Inputs:
         unmatched=list(dict.fromkeys([*recording.unmatched, *lost])),
         notes=[
             *grid.notes,
+            *_notes_on_repeats(placed),
             *_notes_on_currents(placed, runs_backwards),
             *_notes_on_nominal(recording.nominal_hz, grid.nominal_hz),
         ],
     )
+
+
+def _notes_on_repeats(signals: Signals) -> list[str]:
+    repeats = signals.channels.groupby("bus", sort=False)["repeats"].max()
+    return [
+        f"The PMU of bus {bus} sends each sample {count} times, so it has only "
+        f"{signals.rate_hz / count:.3g} frames/s. What it shows above half of that was ignored."
+        for bus, count in repeats[repeats > 1].items()
+    ]
 
 
 def _notes_on_currents(placed: Signals, runs_backwards: np.ndarray) -> list[str]:

@@ -145,7 +145,8 @@ def measured_plants(grid: Grid, inputs: Inputs, detections: list[Detection]) -> 
 
 def _bayesian_fit(seen: Observation) -> Verdict:
     leading, *others = (segment.phasors for segment in seen.clear_segments())
-    return bayes.locate(leading, seen.grid, seen.inputs.nominal_hz, seen.prior, others)
+    log_odds = seen.detection.odds.log_forced
+    return bayes.locate(leading, seen.grid, seen.inputs.nominal_hz, seen.prior, others, log_odds)
 
 
 def _proposition1(seen: Observation) -> Verdict:

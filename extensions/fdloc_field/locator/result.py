@@ -5,13 +5,15 @@ from typing import Any
 
 from fdloc.compat import keep_former_names
 from fdloc.errors import listing
-from fdloc_field.locator import wording
-from fdloc_field.locator.findings import Finding, Mode
+from fdloc_field.locator import methods, wording
+from fdloc_field.locator.findings import WELL_DAMPED, Finding, Mode
 
 keep_former_names(__name__)
 
 FORMAT = 1
 QUIET = "Nothing that matters was found."
+MOST_SET_APART = 6  # minor oscillations that are named
+MOST_TOLD = 4  # ring-downs, with a sentence each
 
 
 @dataclass(frozen=True)
@@ -21,14 +23,18 @@ class Oscillation(Finding):
     Attributes:
         frequency_hz: that of its fundamental.
         nature: "forced", which includes a limit cycle; "natural"; or "unclear".
-        sources: the buses that are named, in the order of their effects.
+        sources: the buses that we claim, in the order of their effects. Only a forced oscillation
+            has any.
+        guesses: at a further source; or at the source, if the nature is unclear.
+        chances: the probabilities that it is "forced", "natural", "noise" or an "artefact".
         ranking: up to 50 buses, by falling score.
-        confident: True if a source is named, and there are no ``doubts``.
+        confident: True if it is surely forced, and there are no ``doubts`` about its sources.
         doubts: what speaks against the answer, in sentences.
         start_s, end_s: when it lasted, in seconds from the start of the recording.
         amplitude_hz, largest_bus: the largest amplitude of a bus frequency, and where it is.
         flows: its energy and size on each measured line.
         minor: True if it is too small to matter, or is a side effect of another.
+        minor_because: which of the two, in words.
         action: what to do next, in words.
     """
 
@@ -84,37 +90,54 @@ class Result:
         """The oscillations that matter. On a quiet grid there are none."""
         return [one for one in self.oscillations if not (one.minor or one.glitch)]
 
+    def reported(self) -> list[Oscillation]:
+        """The oscillations that the text names: all but the least of many minor ones."""
+        minor = [one for one in self.oscillations if one.minor]
+        return [one for one in self.oscillations if not one.minor] + minor[:MOST_SET_APART]
+
     def set_apart(self) -> str:
-        """A sentence on the oscillations that are not in ``main``, or "" if there are none."""
-        rest = [oscillation.in_brief() for oscillation in self.oscillations[len(self.main) :]]
-        return f"Also seen, but minor: {listing(rest, 6)}." if rest else ""
+        """A sentence on the minor oscillations, or "" if there are none."""
+        rest = [one.in_brief() for one in self.oscillations if one.minor]
+        return f"Also seen, but minor: {listing(rest, MOST_SET_APART)}." if rest else ""
 
     def __str__(self) -> str:
         return "\n".join(lines(self))
 
 
+def _is_told(mode: Mode) -> bool:
+    """Whether a mode gets a sentence: it is a large ring-down, and no side effect of a forcing."""
+    return mode.kind == "ring-down" and mode.minor_because in ("", WELL_DAMPED)
+
+
 def ring_downs(result: Result) -> list[str]:
-    """A sentence on each ring-down that matters."""
-    return [
-        wording.ring_down(mode)
-        for mode in result.modes
-        if mode.kind == "ring-down" and not mode.minor
-    ]
+    """A sentence on each large ring-down, up to `MOST_TOLD`."""
+    return [wording.ring_down(mode) for mode in filter(_is_told, result.modes)][:MOST_TOLD]
+
+
+def artefacts(result: Result) -> list[str]:
+    """A sentence on each artefact that would matter if it were real."""
+    large = [one for one in result.oscillations if one.glitch and not one.minor]
+    return [f"{one.answer()} {one.evidence} {one.action}" for one in large]
 
 
 def opening(result: Result) -> list[str]:
     """What is said first if no oscillation matters."""
     if result.main:
         return []
-    return ["No sustained oscillation that matters was found." if ring_downs(result) else QUIET]
+    return [
+        "No sustained oscillation that matters was found."
+        if any(not mode.minor for mode in result.modes)
+        else QUIET
+    ]
 
 
 def other_modes(result: Result) -> str:
-    """A sentence on the modes that do not matter, or "" if there are none."""
+    """A sentence on the modes that have none of their own, or "" if there are none."""
+    told = list(filter(_is_told, result.modes))[:MOST_TOLD]
     modes = [
         f"{mode.frequency_hz:.2f} Hz ({mode.kind}, {mode.damping_percent:.1f}%)"
         for mode in result.modes
-        if mode.minor
+        if mode not in told and (mode.minor or mode.kind == "ring-down")
     ]
     return f"Natural modes, with their damping: {listing(modes, 4)}." if modes else ""
 
@@ -126,7 +149,7 @@ def lines(result: Result) -> list[str]:
         details = [f"{title}: {text}" for title, text in wording.summary(one).items()]
         details += [*wording.caveats(one), *wording.leading_places(one, result.network is not None)]
         found += [one.answer(), *(f"  {line}" for line in details)]
-    found += [*ring_downs(result), result.set_apart(), other_modes(result)]
+    found += [*ring_downs(result), *artefacts(result), result.set_apart(), other_modes(result)]
     if result.unmatched:
         found.append(f"Unmatched channels: {listing(result.unmatched)}.")
-    return [*filter(None, found), f"Method: {result.method}."]
+    return [*filter(None, found), f"Method: {methods.label(result.method)}."]

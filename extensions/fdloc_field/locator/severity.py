@@ -9,7 +9,7 @@ from fdloc.errors import InputError, require_choice
 from fdloc_field.constants import Constants, constant
 from fdloc_field.detection import FORCED
 from fdloc_field.locator import wording
-from fdloc_field.locator.findings import Mode
+from fdloc_field.locator.findings import SMALL, WELL_DAMPED, Mode
 from fdloc_field.locator.result import Oscillation
 
 
@@ -74,8 +74,37 @@ def severity(one: Oscillation | Mode, thresholds: Thresholds, is_event: bool) ->
 def judged_mode(mode: Mode, thresholds: Thresholds) -> Mode:
     """A mode matters if it is large and poorly damped."""
     ratio = severity(mode, thresholds, is_event=mode.kind == "ring-down")
-    matters = ratio >= 1 and mode.damping_percent < thresholds.damping_percent
-    return replace(mode, severity=ratio, minor=not matters)
+    is_damped = mode.damping_percent >= thresholds.damping_percent
+    because = SMALL if ratio < 1 else WELL_DAMPED if is_damped else ""
+    return replace(mode, severity=ratio, minor=bool(because), minor_because=because)
+
+
+def modes_in_order(
+    modes: list[Mode], oscillations: list[Oscillation], thresholds: Thresholds
+) -> list[Mode]:
+    """Those that matter first, and the most severe first. A forcing stirs the modes when it starts
+    and stops, so a ring-down is minor beside one that is not far smaller."""
+
+    def judged(mode: Mode) -> Mode:
+        if mode.kind != "ring-down" or mode.minor:
+            return mode
+        least = max(1, thresholds.minor_share * mode.severity)
+        for one in oscillations:
+            if one.nature == FORCED and one.severity >= least and _is_during(mode, one):
+                return replace(mode, minor=True, minor_because=_beside(one))
+        return mode
+
+    return sorted(map(judged, modes), key=lambda mode: (mode.minor, -mode.severity))
+
+
+def _is_during(one: Oscillation | Mode, other: Oscillation) -> bool:
+    return min(one.end_s, other.end_s) > max(one.start_s, other.start_s)
+
+
+def _beside(other: Oscillation) -> str:
+    if other.nature == FORCED:
+        return f"it comes with the forced oscillation at {other.frequency_hz:.3f} Hz"
+    return f"it comes with the larger or longer oscillation at {other.frequency_hz:.3f} Hz"
 
 
 def _may_be_ambient(one: Oscillation) -> bool:
@@ -93,7 +122,7 @@ def _persistence(one: Oscillation, thresholds: Thresholds) -> int:
 def _is_side_effect(one: Oscillation, other: Oscillation, thresholds: Thresholds) -> bool:
     """Whether another at the same time is far larger; or matters, is more persistent and is not far
     smaller. A forcing stirs the modes, and its start and its changes make transients."""
-    if other.glitch or min(one.end_s, other.end_s) <= max(one.start_s, other.start_s):
+    if other.glitch or not _is_during(one, other):
         return False
     if _persistence(one, thresholds) < _persistence(other, thresholds):
         return other.severity >= max(1, thresholds.minor_share * one.severity)
@@ -104,21 +133,21 @@ def in_order(
     oscillations: list[Oscillation], thresholds: Thresholds, is_asked_for: bool
 ) -> list[Oscillation]:
     """Those that matter, then the minor ones, and then the glitches; each the most severe first.
-    Minor ones that may be ambient keep the detector's order, after the other minor ones. One whose
-    frequency ``is_asked_for`` is never minor."""
+    Among the minor ones the forced come first, and then the likeliest to be. One whose frequency
+    ``is_asked_for`` is never minor."""
     sized = [
         replace(one, severity=severity(one, thresholds, is_event=not _may_be_ambient(one)))
         for one in oscillations
     ]
     judged = []
     for one in sized:
-        is_small = one.severity < 1 or any(
-            _is_side_effect(one, other, thresholds) for other in sized
-        )
-        one = replace(one, minor=is_small and not is_asked_for)
+        causes = (_beside(other) for other in sized if _is_side_effect(one, other, thresholds))
+        because = "" if is_asked_for else SMALL if one.severity < 1 else next(causes, "")
+        one = replace(one, minor=bool(because), minor_because=because)
         judged.append(replace(one, action=wording.action(one)))
 
-    def rank(one: Oscillation) -> tuple[bool, bool, float]:
-        return one.glitch, one.minor, 0 if one.minor and _may_be_ambient(one) else -one.severity
+    def rank(one: Oscillation) -> tuple[bool, bool, float, float]:
+        unforced = 1 - one.chances[FORCED] if one.minor and one.nature != FORCED else 0
+        return one.glitch, one.minor, unforced, -one.severity
 
     return sorted(judged, key=rank)

@@ -9,6 +9,10 @@ import pandas as pd
 SCORE_DECIMALS = 9
 
 
+class Routine(str):
+    """A note on an assumption that is made for most recordings. The terminal leaves it out."""
+
+
 @dataclass(frozen=True)
 class NamedSource:
     """A source, with the fields of `result.Source` that a method decides."""
@@ -24,7 +28,12 @@ class NamedSource:
 @dataclass(frozen=True)
 class Verdict:
     """Scores by bus, the sources, and reasons for doubt; then the like-named fields of
-    `result.Oscillation`, and ``notes`` on what the method assumed."""
+    `result.Oscillation`, and ``notes`` on what the method assumed.
+
+    A method says where the source is, if there is one. The Bayesian fit also weighs whether there
+    is: its ``log_factor`` and ``log_lone_fault`` go into the detector's `Odds`. Its scores are
+    probabilities, given a source.
+    """
 
     scores: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
     sources: list[NamedSource] = field(default_factory=list)
@@ -38,6 +47,8 @@ class Verdict:
     hidden_share: float | None = None
     remarks: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    log_factor: float | None = None
+    log_lone_fault: float | None = None
 
 
 def from_scores(

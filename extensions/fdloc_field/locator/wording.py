@@ -3,12 +3,15 @@
 from fdloc.compat import keep_former_names
 from fdloc.errors import listing
 from fdloc_field.detection import FORCED, NATURAL, Detection
-from fdloc_field.locator.findings import Finding, Mode
+from fdloc_field.detection.odds import NOISE, UNSTEADY
+from fdloc_field.locator.findings import Finding, Mode, Source
 
 keep_former_names(__name__)
 
 NOTED_PEAK_FACTOR = 1.25  # above which the answer says how much larger the peak was
 NOTED_FREQUENCY_RATIO = 1.02  # highest over lowest, above which it says that the frequency moves
+MOST_HARMONICS = 8  # that are named
+LARGEST_NAMED_GROUP = 6  # buses, in a headline
 _CHECKS = {
     "governor": "check the governor and its valves, or change the unit's output",
     "exciter": "check the voltage regulator and the stabiliser",
@@ -24,63 +27,84 @@ def _three_digits(value: float) -> str:
     return f"{rounded:g}"
 
 
+def _group(source: Source) -> str:
+    """A source's place; or its group, if the PMUs cannot separate several buses."""
+    if len(source.group) < 2 or source.beyond:
+        return source.place()
+    return f"at one of buses {listing(source.group, LARGEST_NAMED_GROUP)}, most likely {source}"
+
+
 def _place(one: Finding) -> str:
     """Only a forced oscillation that several PMUs saw is said to have a source somewhere."""
-    places = " and ".join(("perhaps " if s.tentative else "") + s.place() for s in one.sources)
+    places = " and ".join(map(_group, one.sources))
     if one.outside:
         places = f"outside the observed area, beyond line {listing(one.outside, 4)}"
     if one.pmus == 1:
         side = f"; its energy enters {places}" if one.sources else ", source unknown"
         return f"seen at bus {one.largest_bus}{side}"
+    if one.nature != FORCED:
+        return f"forced or natural; strongest at bus {one.largest_bus}"
     if one.tie:
-        return f"buses {listing(one.sources[0].group, 6)} tie for the largest swing"
+        return (
+            f"buses {listing(one.sources[0].group, LARGEST_NAMED_GROUP)} tie for the largest swing"
+        )
     if not one.sources:
         return f"largest at bus {one.largest_bus}, source not found"
-    if one.nature == FORCED:
-        is_several = sum(not source.tentative for source in one.sources) > 1
-        return f"sources {places}" if is_several else f"source {places}"
-    has_energy = one.flows or one.model_fits is not None
-    return f"energy enters {places}" if has_energy else f"strongest {places}"
+    return f"sources {places}" if len(one.sources) > 1 else f"source {places}"
+
+
+def _finding(one: Finding) -> str:
+    if one.glitch:
+        return f"probably made by the recorder of bus {one.clearest_bus}, and not by the grid"
+    if one.nature == NATURAL:
+        damping = f"{one.damping_percent:.1f}% damping"
+        return f"a natural mode with {damping}, strongest at bus {one.largest_bus}"
+    return _place(one)
 
 
 def headline(one: Finding) -> str:
     """The frequency and the place, in one line."""
-    if one.glitch:
-        found = f"a recorder's periodic glitch, largest at bus {one.largest_bus}"
-        return f"{one.frequency_hz:.3f} Hz: {found}. It has no source in the grid."
-    natural = "a natural mode; " if one.nature == NATURAL else ""
     confidence = " Confident." if one.confident else " Not confident." if one.sources else ""
-    return f"{one.frequency_hz:.3f} Hz: {natural}{_place(one)}.{confidence}"
+    return f"{one.frequency_hz:.3f} Hz: {_finding(one)}.{confidence}"
+
+
+def chance_of_forcing(detection: Detection) -> str:
+    """That chance, as a clause."""
+    return f"the chance that it is forced is {detection.odds.chance_of(FORCED):.0%}"
 
 
 def evidence(detection: Detection) -> str:
     """Why it has its nature."""
-    if not detection.sustained:
+    odds = detection.odds
+    if not detection.sustained or odds.best == NOISE:
         return "It does not stand out of the noise."
+    if detection.glitch_hz:
+        return (
+            "It is a spike that repeats after a whole number of frames, and nothing rings after it."
+        )
+    if odds.is_artefact:
+        return "One instrument shows it, and its neighbours would have seen it if it were real."
     if detection.nature == FORCED:
-        return "Its amplitude is too steady for a natural mode, which noise would keep changing."
-    if detection.nature == NATURAL and detection.is_burst:
-        return "It starts suddenly, and from there only dies away."
+        return "A forcing explains it better than a natural mode, a ring-down or noise does."
+    if detection.is_ring_down:
+        return "From its height it only dies away."
     if detection.nature == NATURAL:
-        return "Its amplitude keeps changing, and its spectral peak has a damped mode's width."
-    if detection.is_burst:
+        return "Its amplitude and its phase wander as those of a mode that noise drives."
+    if odds.best == UNSTEADY:
         return (
             "It is far above its level at other times, but its amplitude is not steady. A forcing "
             "that varies would do that, and so would a natural mode that has lost its damping."
         )
-    return (
-        "It is too weak or too brief to tell: a barely damped mode would be this steady with a "
-        f"chance of {detection.steadiness:.0%}."
-    )
+    return f"It is too weak or too brief to tell: {chance_of_forcing(detection)}."
 
 
 def what(one: Finding) -> str:
     """Its nature, and the evidence for that."""
     name = {
         FORCED: "A forced oscillation or a limit cycle.",
-        NATURAL: f"A natural oscillation, with about {one.damping_percent or 0:.1f}% damping.",
+        NATURAL: "A natural oscillation, which has no source.",
     }.get(one.nature, "An oscillation that may be forced or natural.")
-    return f"{name} {one.evidence}"
+    return f"{'An artefact of an instrument.' if one.glitch else name} {one.evidence}"
 
 
 def _period(one: Finding | Mode) -> str:
@@ -100,14 +124,14 @@ def when(one: Finding) -> str:
 
 
 def _sizes(one: Finding | Mode, factor: float = 1.0) -> str:
-    by_unit = {
-        " MW": one.p_mw,
-        " Mvar": one.q_mvar,
-        "% of the voltage": one.voltage_percent,
-        f" mHz (bus {one.largest_bus})": 2000 * one.amplitude_hz,
-    }
-    sizes = {unit: size for unit, size in by_unit.items() if size is not None}
-    return ", ".join(_three_digits(factor * size) + unit for unit, size in sizes.items())
+    """Each with the line or the bus where it was measured."""
+    units = {"p_mw": " MW on", "q_mvar": " Mvar on", "voltage_percent": "% of the voltage at bus"}
+    sizes = [
+        f"{_three_digits(factor * getattr(one, name))}{units[name]} {place}"
+        for name, place in one.measured_at.items()
+    ]
+    frequency = f"{_three_digits(factor * 2000 * one.amplitude_hz)} mHz at bus {one.largest_bus}"
+    return ", ".join([*sizes, frequency])
 
 
 def size(one: Finding) -> str:
@@ -115,7 +139,7 @@ def size(one: Finding) -> str:
     text = f"Largest swings, peak to peak: {_sizes(one)}."
     if one.modelled_p_mw is not None and one.modelled_q_mvar is not None:
         flows = f"{_three_digits(one.modelled_p_mw)} MW and {_three_digits(one.modelled_q_mvar)}"
-        text += f" The model puts up to {flows} Mvar on a branch."
+        text += f" The model puts up to {flows} Mvar on some branch."
     if one.peak_factor > NOTED_PEAK_FACTOR:
         text += f" At its height it was {one.peak_factor:.1f} times that."
     return text
@@ -124,13 +148,19 @@ def size(one: Finding) -> str:
 def action(one: Finding) -> str:
     """What to do next."""
     if one.glitch:
-        return f"Have the recorder of bus {one.largest_bus} checked."
+        return f"Have the recorder of bus {one.clearest_bus} checked."
     if one.minor:
         return "Nothing, unless it grows."
     if one.nature == NATURAL:
         return (
-            "Raise this mode's damping: check that the stabilisers are in service where it is "
-            "largest, and consider less transfer between the buses that swing against each other."
+            "No plant is at fault. Its damping is a matter for a stability study: of the "
+            "stabilisers, and of the transfer between the buses that swing against each other."
+        )
+    if one.nature != FORCED:
+        more = "" if one.model_fits is not None else ", PMUs at more buses, or a network model"
+        return (
+            "Blame no plant yet. A longer record would help to settle it, above all one that shows "
+            f"it start or stop. So would the currents of bus {one.largest_bus}{more}."
         )
     if not one.sources or not (one.flows or one.model_fits is not None):
         currents = f"the currents of bus {one.largest_bus}"
@@ -145,7 +175,7 @@ def action(one: Finding) -> str:
         text = f"Ask the operator beyond line {line} which plant or load has this frequency."
     else:
         check = _CHECKS.get(source.kind or "", "ask which unit or load has this frequency")
-        buses = " and ".join(source.bus for source in one.sources if not source.tentative)
+        buses = " and ".join(source.bus for source in one.sources)
         text = f"Call the operator at bus {buses}, and {check}."
     if one.next_measurement:
         text += f" The measurement that would best settle it is {one.next_measurement}."
@@ -160,35 +190,52 @@ def summary(one: Finding) -> dict[str, str]:
 def caveats(one: Finding) -> list[str]:
     """What qualifies the answer."""
     found = [*one.doubts, *one.remarks]
-    if one.hidden_share is not None:
+    if one.guesses:
+        opening = (
+            "There may be a further source" if one.sources else "If it is forced, the source may be"
+        )
+        found.append(
+            f"{opening} {' and '.join(guess.place() for guess in one.guesses)}; that is a guess."
+        )
+    if one.hidden_share is not None and one.sources:
         share = f"up to {one.hidden_share:.0%} as" if one.hidden_share < 1 else "just as"
         found.append(f"A further source, {share} large as the first, could still be hidden.")
     steps = [segment["frequency_hz"] for segment in one.track]
     if max(steps) > NOTED_FREQUENCY_RATIO * min(steps):
         found.append(f"Its frequency moves: {listing(f'{f:.3f}' for f in steps)} Hz.")
     if one.harmonics_hz:
-        found.append(f"Harmonics (Hz): {listing(f'{f:.2f}' for f in one.harmonics_hz)}.")
+        found.append(
+            f"Harmonics (Hz): {listing([f'{f:.2f}' for f in one.harmonics_hz], MOST_HARMONICS)}."
+        )
     return found
 
 
 def in_brief(one: Finding) -> str:
     """A few words, for an oscillation that is set apart."""
-    detail = "a recorder's glitch" if one.glitch else f"{2000 * one.amplitude_hz:.2g} mHz"
+    detail = "a recorder's artefact" if one.glitch else f"{2000 * one.amplitude_hz:.2g} mHz"
     place = f"; {_place(one)}" if one.confident else ""
-    return f"{one.frequency_hz:.3f} Hz ({detail}, bus {one.largest_bus}{place})"
+    because = f"; {one.minor_because}" if one.severity >= 1 and one.minor_because else ""
+    return f"{one.frequency_hz:.3f} Hz ({detail}, bus {one.largest_bus}{place}{because})"
 
 
 def ring_down(mode: Mode) -> str:
-    """A sentence on a ring-down that matters."""
+    """A sentence on a large ring-down."""
+    damping = f"{'' if mode.minor else 'only '}{mode.damping_percent:.1f}% damping"
+    verdict = (
+        "That is well damped." if mode.minor else "Its damping is a matter for a stability study."
+    )
+    if mode.under_way:
+        verdict += " Its cause lies before the record, and may be a forcing that has stopped."
     return (
-        f"{mode.frequency_hz:.3f} Hz: a ring-down with only {mode.damping_percent:.1f}% damping, "
-        f"from {_period(mode)}. It is not forced. At its height, peak to peak: "
-        f"{_sizes(mode, mode.peak_factor)}."
+        f"{mode.frequency_hz:.3f} Hz: a ring-down with {damping}, from {_period(mode)}. At its "
+        f"height, peak to peak: {_sizes(mode, mode.peak_factor)}. {verdict}"
     )
 
 
 def leading_places(one: Finding, has_network: bool) -> list[str]:
     """A sentence on the leading lines, or else on the leading buses, if there are any."""
+    if one.nature == NATURAL:
+        return []
     if one.flows and not has_network:
         flows = (f"{flow.line} ({flow.energy:+.2f})" for flow in one.flows[:4])
         return [f"Energy leaving its bus: {', '.join(flows)}."]

@@ -43,13 +43,14 @@ def test_an_ambient_mode_is_natural_and_has_its_damping(damping):
     assert np.median(errors) < 1 / 3
 
 
-def test_a_large_mode_is_an_oscillation_too_but_has_no_source_in_its_words():
+def test_a_large_mode_is_an_oscillation_too_but_has_no_source():
     found = result(
         0.03 * synthetic.ambient_mode(0.4, 0.02, len(T), 10.0, np.random.default_rng(500))
     )
     (one,) = found.main
-    assert one.nature == "natural" and one.sources and not one.confident
+    assert one.nature == "natural" and not (one.sources or one.guesses or one.confident)
     assert one.damping_percent == found.modes[0].damping_percent and "source" not in one.answer()
+    assert "stability study" in one.action and "Call" not in str(found)
 
 
 @pytest.mark.parametrize(("frequency_hz", "damping"), [(0.25, 0.01), (0.7, 0.03), (1.5, 0.05)])

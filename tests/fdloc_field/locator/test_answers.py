@@ -120,12 +120,14 @@ def test_a_transient_matters_only_if_nothing_more_lasting_does(seed, is_alone):
         wave += amplitude * np.sin(2 * np.pi * 0.7 * time_s)
     result = fdloc.locate(synthetic.recording(wave, 30.0, np.random.default_rng(seed)))
     assert [round(one.frequency_hz, 1) for one in result.main] == [2.0 if is_alone else 0.7]
-    assert result.main[0].nature == "unclear"
+    assert result.main[0].nature == ("unclear" if is_alone else "forced")
     assert 2.0 in [round(one.frequency_hz, 1) for one in result.oscillations]
 
 
-def test_only_a_ring_down_that_matters_gets_a_sentence():
+def test_a_large_ring_down_gets_a_sentence_that_says_whether_it_matters():
     assert "a ring-down with only" in str(locate("ringdown_2_percent"))
     well_damped = str(locate("ringdown_2_percent", thresholds={"damping_percent": 1}))
     assert well_damped.startswith("Nothing that matters") and "with only" not in well_damped
-    assert "(ring-down, " in well_damped
+    assert "That is well damped." in well_damped
+    small = str(locate("ringdown_2_percent", thresholds={"frequency_mhz": 1000}))
+    assert "(ring-down, " in small and "At its height" not in small

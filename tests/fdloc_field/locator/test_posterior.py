@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import ndtr, softmax
+from scipy.special import logsumexp, ndtr, softmax
 
 import fdloc
 from fdloc.files import ROOT
@@ -59,14 +59,14 @@ class Dense:
         precision = np.linalg.norm(self.c[rows] * weights / PRIOR.source_strength_sd) ** 2
         return u / np.sqrt(precision + effect / PRIOR.source_effect_sd**2)
 
-    def effect(self, members):
-        """The norm of what the last member adds to the data, which are all voltages here."""
-        f = stack(self.g @ np.hstack([self.inputs(member) for member in members]))
-        amplitudes = f.T @ np.linalg.solve(self.sigma + f @ f.T, stack(self.task.y))
-        return np.linalg.norm(f[:, -4:] @ amplitudes[-4:])
-
     def log_posterior(self, members):
         """Of a set of sources, with the factor S of the last."""
+        return sum(self.parts(members))
+
+    def log_source_factor(self, members):
+        return self.parts(members)[1]
+
+    def parts(self, members):
         y, sources = stack(self.task.y), self.task.sources
         f = stack(self.g @ np.hstack([self.inputs(member) for member in members]))
         sigma_c, floor = self.sigma + f @ f.T, PRIOR.variance_floor * len(y)
@@ -96,11 +96,11 @@ class Dense:
         slope = (self.c @ u).imag
         shared = f[:, -4:] @ slope + with_data[own].sum(axis=0)
         spread = slope @ slope + variance[own].sum() - shared @ np.linalg.solve(sigma_c, shared)
-        total += np.log(
+        sends = np.log(
             PRIOR.absorbing_source_probability
             + ndtr((slope @ amplitudes + mean[own].sum()) / spread**0.5)
         )
-        return total - 3 * np.log1p(
+        return total, sends - 3 * np.log1p(
             (PRIOR.least_strength / abs(self.c * (u @ amplitudes)).sum()) ** 2
         )
 
@@ -152,15 +152,27 @@ def test_the_odds_of_a_further_load(first_pass):
         (task.sources.plant < 0) & (task.sources.node != task.sources.node[best])
     )
     gain = np.array([dense.log_posterior([best, load]) for load in loads])
-    gain -= search.without_source_factor((best,))
-    is_large = np.array(
-        [dense.effect([best, load]) >= 0.2 * dense.effect([best]) for load in loads]
-    )
+    gain -= dense.log_posterior([best]) - dense.log_source_factor([best])
     further = search.further(
         (best,), temperature=50
     )  # so high that no probability is lost to rounding
-    assert is_large.any() and not is_large.all()
-    assert_allclose(further[loads] / (1 - further.sum()), is_large * np.exp(gain / 50), rtol=1e-4)
+    assert_allclose(further[loads] / (1 - further.sum()), np.exp(gain / 50), rtol=1e-4)
+
+
+def test_a_set_has_one_posterior_in_any_order(first_pass):
+    task, done = first_pass
+    dense, pair = Dense(task, done), [int(at) for at in np.flatnonzero(task.sources.plant < 0)[:2]]
+    expected = dense.log_posterior(pair) + dense.log_source_factor(pair[::-1])
+    for members in (pair, pair[::-1]):
+        assert done.search.log_posterior(tuple(members)) == pytest.approx(expected, abs=1e-4)
+    assert done.search.log_posterior(()) == 0
+
+
+def test_the_odds_of_a_source_are_summed_over_its_places(first_pass):
+    task, done = first_pass
+    dense = Dense(task, done)
+    expected = logsumexp([dense.log_posterior([one]) for one in range(len(task.sources.node))])
+    assert done.search.log_odds_of_a_source(done.members[:1]) == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,8 @@ Notebook 09 derives it, and its equation numbers are cited throughout. In the or
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from fdloc.grid import Grid
 from fdloc_field.detection.phasors import Phasors
 from fdloc_field.locator.bayes.conclusion import conclude
@@ -22,30 +24,44 @@ from fdloc_field.locator.bayes.model import build_model
 from fdloc_field.locator.bayes.prior import Prior
 from fdloc_field.locator.bayes.problem import fitted_channels
 from fdloc_field.locator.bayes.swaps import Fit, best_fit
-from fdloc_field.locator.verdict import Verdict
+from fdloc_field.locator.verdict import Routine, Verdict
 
 
-def _fit(phasors: Phasors, grid: Grid, nominal_hz: float, prior: Prior) -> Fit:
+def _fit(
+    phasors: Phasors, grid: Grid, nominal_hz: float, prior: Prior, least_log_odds: float = -np.inf
+) -> Fit:
     used = fitted_channels(phasors, grid, prior)
-    return best_fit(build_model(grid, used.channels, used.s, nominal_hz, prior), used, prior)
+    return best_fit(
+        build_model(grid, used.channels, used.s, nominal_hz, prior), used, prior, least_log_odds
+    )
 
 
 def locate(
-    phasors: Phasors, grid: Grid, nominal_hz: float, prior: Prior, harmonics: Sequence[Phasors] = ()
+    phasors: Phasors,
+    grid: Grid,
+    nominal_hz: float,
+    prior: Prior,
+    harmonics: Sequence[Phasors] = (),
+    log_odds: float = np.inf,
 ) -> Verdict:
     """The sources of one oscillation, from its phasors and those of its clear ``harmonics``.
 
     Those help to place a single source only. With several, it is not known which of them a harmonic
-    comes from.
+    comes from. ``log_odds`` are those of a forcing so far. No time is spent on the place of a
+    source that is improbable with them.
     """
-    fit = _fit(phasors, grid, nominal_hz, prior)
+    fit = _fit(
+        phasors, grid, nominal_hz, prior, -prior.temperature * (log_odds + prior.decisive_gain)
+    )
     has_one_source = len(fit.passes[-1].search.sources(fit.passes[-1].members)) == 1
     others = [_fit(each, grid, nominal_hz, prior) for each in harmonics if has_one_source]
     return replace(conclude(fit, prior, others), notes=_assumptions(fit, phasors, prior))
 
 
 def _assumptions(fit: Fit, phasors: Phasors, prior: Prior) -> list[str]:
-    notes = ["Dynamics that the machine data do not give are typical values, with margins."]
+    notes: list[str] = [
+        Routine("Dynamics that the machine data do not give are typical values, with margins.")
+    ]
     if fit.problem.model.plants.is_assumed.any():
         notes.append("Machines with an assumed reactance got typical constants for their size.")
     if len(fit.problem.pmus) < phasors.channels["bus"].nunique():

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit, softmax
+from scipy.special import expit, logit, softmax
 
 from fdloc.errors import listing
 from fdloc.grid import Grid
@@ -79,7 +79,7 @@ def _named(problem: Problem, probability: np.ndarray, prior: Prior) -> NamedSour
 
 
 def _doubts(
-    problem: Problem, last: Pass, sources: list[NamedSource], model_fits: bool, prior: Prior
+    problem: Problem, sources: list[NamedSource], model_fits: bool, prior: Prior
 ) -> list[str]:
     doubts = []
     if not model_fits:
@@ -91,10 +91,8 @@ def _doubts(
         if len(source.group) > 1:
             buses = listing(source.group, prior.listed_buses)
             doubts.append(f"These PMUs cannot separate buses {buses}.")
-    gain_is_small = last.source_gain < prior.decisive_gain * _temperature(problem, last, prior)
-    is_tentative = any(source.tentative for source in sources)
-    if gain_is_small or is_tentative or (len(sources) > 1 and _lacks_machine_data(problem, prior)):
-        doubts.append("The evidence on the number of sources is weak.")
+    if len(sources) > 1 and _lacks_machine_data(problem, prior):
+        doubts.append("Without machine data, a healthy plant can pass for a further source.")
     return doubts
 
 
@@ -110,7 +108,7 @@ def hidden_share(problem: Problem, last: Pass, prior: Prior) -> float:
         method="inverted_cdf",
     )
     share = hidden / (effects(whitened, last.members).max() + prior.tiny)
-    return round(float(np.clip(share, prior.least_effect_share, 1)), 2)
+    return round(float(min(share, 1)), 2)
 
 
 def _decisive_faults(problem: Problem, last: Pass, prior: Prior) -> list[str]:
@@ -172,6 +170,14 @@ def _with_advice(verdict: Verdict, fit: Fit, probability: np.ndarray, prior: Pri
     )
 
 
+def _needed(last: Pass, source: int, temperature: float) -> float:
+    """The probability that the best set needs this source: against that set without it, and with
+    each of its other members in the best place."""
+    rest = without(last.members, source)
+    fewer = last.search.allowed(without(rest, rest[0])).max()
+    return float(expit((last.search.log_posterior(last.members) - fewer) / temperature))
+
+
 def _of_each_source(fit: Fit, prior: Prior) -> list[np.ndarray]:
     """The `probabilities` in the place of each source of the best set."""
     last = fit.passes[-1]
@@ -180,7 +186,8 @@ def _of_each_source(fit: Fit, prior: Prior) -> list[np.ndarray]:
 
 def conclude(fit: Fit, prior: Prior, harmonics: Sequence[Fit] = ()) -> Verdict:
     """The verdict of the fit: the best set's sources, and a tentative one if some bus may well hold
-    a further source. A bus's score is its largest probability in any source's place.
+    a further source. A further source is tentative too, unless its bus is more probable than not.
+    A bus's score is its largest probability in any source's place.
 
     The fits of ``harmonics`` are pooled with that of the first source.
     """
@@ -191,7 +198,12 @@ def conclude(fit: Fit, prior: Prior, harmonics: Sequence[Fit] = ()) -> Verdict:
         others = [_of_each_source(harmonic, prior)[0] for harmonic in harmonics]
         of_sources[0] = pooled(of_sources[0], others, problem.sources.chance, prior)
     named = [_named(problem, probability, prior) for probability in of_sources]
-    further = last.search.further(last.members, _temperature(problem, last, prior))
+    temperature = _temperature(problem, last, prior)
+    for at, source in enumerate(last.search.sources(last.members)[1:], 1):
+        of_sources[at] = of_sources[at] * _needed(last, source, temperature)
+        is_probable = _by_node(problem, of_sources[at]).max() > 1 / 2
+        named[at] = replace(named[at], tentative=not is_probable)
+    further = last.search.further(last.members, temperature)
     if _by_node(problem, further).max() >= prior.tentative_probability:
         named.append(replace(_named(problem, further / further.sum(), prior), tentative=True))
         of_sources.append(further)
@@ -204,8 +216,10 @@ def conclude(fit: Fit, prior: Prior, harmonics: Sequence[Fit] = ()) -> Verdict:
     verdict = Verdict(
         scores=scores,
         sources=sources,
-        doubts=_doubts(problem, last, sources, model_fits, prior),
+        doubts=_doubts(problem, [one for one in sources if not one.tentative], model_fits, prior),
         model_fits=model_fits,
+        log_factor=last.search.log_odds_of_a_source(last.members) / temperature,
+        log_lone_fault=last.search.log_odds_of_a_fault_alone() / prior.temperature,
     )
     if not model_fits:
         return verdict

@@ -47,7 +47,6 @@ class Pass:
     Attributes:
         state: what it started from.
         members: the best set of candidates.
-        source_gain: the log posterior that the last further source gained.
         estimate: the `posterior_mean` with those members.
     """
 
@@ -56,7 +55,6 @@ class Pass:
     data: Gaussian
     search: StepwiseSearch
     members: Members
-    source_gain: float
     estimate: State
 
     def misfit(self, members: Members | None = None) -> float:
@@ -139,9 +137,9 @@ def one_pass(problem: Problem, state: State, prior: Prior) -> Pass:
     errors, effects, data = error_model(problem, state, prior)
     whitened = whiten(problem, data, energies_at(problem, state.x, errors, effects, prior), prior)
     search = StepwiseSearch(whitened, problem.sources.node, prior)
-    members, source_gain = search.best_set()
+    members = search.best_set()
     estimate = posterior_mean(problem, errors, effects, data, whitened, members)
-    return Pass(state, errors, data, search, members, source_gain, estimate)
+    return Pass(state, errors, data, search, members, estimate)
 
 
 def next_state(last: Pass, step: float) -> State:
@@ -149,9 +147,12 @@ def next_state(last: Pass, step: float) -> State:
     return replace(last.estimate, x=last.state.x + step * (last.estimate.x - last.state.x))
 
 
-def all_passes(problem: Problem, prior: Prior) -> list[Pass]:
-    """All the passes. They stop early if they agree on the best set."""
+def all_passes(problem: Problem, prior: Prior, least_log_odds: float = -np.inf) -> list[Pass]:
+    """All the passes. They stop early if they agree on the best set; and at once, if the first
+    gives a source less than these odds."""
     passes = [one_pass(problem, first_state(problem, prior), prior)]
+    if passes[0].search.log_odds_of_a_source(passes[0].members) < least_log_odds:
+        return passes
     while len(passes) < prior.most_passes:
         step = 1.0 if len(passes) == 1 else prior.relaxation
         passes.append(one_pass(problem, next_state(passes[-1], step), prior))

@@ -6,7 +6,7 @@ with the contest's cases in view. Equation numbers in this package are those of
 notebooks/09_resonance_and_energy.ipynb, which shows this table.
 """
 
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 
 from fdloc_field.constants import Constants, constant
 
@@ -423,30 +423,23 @@ class Prior(Constants):
         "Most faulty PMUs or currents.",
         "More than a few point to a wrong model or map instead.",
     )
-    least_effect_share: float = constant(
-        0.2,
-        "share of the largest effect on the measured voltages",
-        "Least effect of a further source.",
-        "A much weaker one is more likely an error of the model.",
+    further_source_odds: float = constant(
+        1.0,
+        "1",
+        "Prior odds of each further source at the same frequency.",
+        "They are not less, as each source already pays for its place and its amplitudes.",
     )
     tentative_probability: float = constant(
         0.1,
         "probability",
-        "What a bus needs to be named as a further source, if the best set does without it.",
-        "It is a trade, chosen among four values on development events. A lower one names more "
-        "true second sources, and many more false ones. Notebook 10 counts both.",
+        "What a bus needs to be given as a guess at a further source.",
+        "A lower one gives more true second sources, and many more false ones.",
     )
     hidden_places_share: float = constant(
         0.9,
         "share of the prior probability",
         "The size that a hidden source could have holds for this share of the places.",
         "Right beside a named source, a further one of any size could hide.",
-    )
-    search_stop_gain: float = constant(
-        -15.0,
-        "log posterior",
-        "The set stops growing if no candidate gains more than this.",
-        "It saves time, as exchanging members seldom makes up so large a loss.",
     )
     first_pass_misfit: float = constant(
         0.03,
@@ -688,6 +681,10 @@ class Prior(Constants):
         "Whether a DYR file's regulators and time constants are used.",
         "They should be nearer the truth than typical values.",
     )
+
+    # What earlier releases had. Each can still be given and read, and changes no answer.
+    least_effect_share: InitVar[float] = 0.2
+    search_stop_gain: InitVar[float] = -15.0
 
 
 DEFAULT_PRIOR = Prior()

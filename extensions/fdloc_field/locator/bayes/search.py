@@ -1,18 +1,11 @@
-"""Find the most probable set of sources and faults (equation 14), and each source's posterior."""
+"""Weigh sets of sources and faults against each other, and against none (equation 14)."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
-from fdloc_field.locator.bayes.posterior import (
-    Members,
-    Scores,
-    Whitened,
-    effects,
-    effects_beside,
-    scores_beside,
-)
+from fdloc_field.locator.bayes.posterior import Members, Scores, Whitened, effects, scores_beside
 from fdloc_field.locator.bayes.prior import Prior
 
 
@@ -46,24 +39,40 @@ class StepwiseSearch:
             self._cache[key] = scores_beside(self.whitened, members, self.prior)
         return self._cache[key]
 
-    def allowed(self, members: Members) -> np.ndarray:
-        """(N,) the log posterior of each candidate that may join, and minus infinity for the rest.
+    def _log_source_factors(self, members: Members) -> float:
+        """Equation 12 for each source, beside the other members; and the odds of further ones."""
+        sources = self.sources(members)
+        beside = [self.scores(without(members, source)) for source in sources]
+        factors = [
+            scores.posterior[source] - scores.without_source_factor[source]
+            for source, scores in zip(sources, beside, strict=True)
+        ]
+        return sum(factors) + max(len(sources) - 1, 0) * np.log(self.prior.further_source_odds)
 
-        A set has a source, and a node has one source at most.
+    def log_posterior(self, members: Members) -> float:
+        """Equation 14: of a whole set, against the empty one."""
+        if not members:
+            return 0.0
+        rest = self.scores(members[:-1]).without_source_factor[members[-1]]
+        return float(rest + self._log_source_factors(members))
+
+    def allowed(self, members: Members) -> np.ndarray:
+        """(N,) the log posterior of the set with each candidate that may join, and minus infinity
+        for the rest. The members' own factors of equation 12 are held as they are.
+
+        A set begins with a source, and a node has one source at most.
         """
         count = len(self.nodes)
         sources = self.sources(members)
         faults = self.faults(members)
-        posterior = self.scores(members).posterior.copy()
+        posterior = self.scores(members).posterior + self._log_source_factors(members)
+        posterior[:count] += bool(sources) * np.log(self.prior.further_source_odds)
         posterior[list(faults)] = -np.inf
         posterior[np.flatnonzero(np.isin(self.nodes, self.nodes[list(sources)]))] = -np.inf
         if len(sources) >= self.prior.most_sources:
             posterior[:count] = -np.inf
         if not sources or len(faults) >= self.prior.most_faults:
             posterior[count:] = -np.inf
-        elif len(sources) == 1:  # beside a fault, the source must still pass for one
-            own = self.scores(faults)
-            posterior[count:] += own.posterior[sources[0]] - own.without_source_factor[sources[0]]
         return posterior
 
     def allowed_sources(self, members: Members) -> np.ndarray:
@@ -73,17 +82,6 @@ class StepwiseSearch:
     def fault_scores(self, members: Members) -> np.ndarray:
         """(F,) the log posterior of each fault beside these members."""
         return self.scores(members).without_source_factor[len(self.nodes) :]
-
-    def log_posterior(self, members: Members) -> float:
-        """Of a whole set: the left side of equation 14. The least of its sources' S counts."""
-        return min(
-            self.scores(without(members, source)).posterior[source]
-            for source in self.sources(members)
-        )
-
-    def without_source_factor(self, members: Members) -> float:
-        """Of a whole set: the right side of equation 14, which has no S."""
-        return float(self.scores(members[:-1]).without_source_factor[members[-1]])
 
     def _with_best(self, members: Members) -> Members:
         return (*members, int(self.allowed(members).argmax()))
@@ -96,49 +94,35 @@ class StepwiseSearch:
             grown = self._with_best(grown[1:])
         return grown
 
-    def _may_grow(self, members: Members) -> bool:
-        is_allowed = np.isfinite(self.allowed(members))
-        best = self.scores(members).without_source_factor[is_allowed].max(initial=-np.inf)
-        return bool(best > self.without_source_factor(members) + self.prior.search_stop_gain)
+    def _in_order(self, members: Members) -> Members:
+        """The source with the largest effect first, and the faults last."""
+        return tuple(np.array(members)[np.argsort(-effects(self.whitened, members))].tolist())
 
-    def _effects(self, members: Members) -> dict[int, float]:
-        sizes = dict(zip(members, effects(self.whitened, members), strict=True))
-        return {source: sizes[source] for source in self.sources(members)}
-
-    def _is_balanced(self, members: Members) -> bool:
-        """Whether no source has too small an effect beside the largest."""
-        sizes = self._effects(members).values()
-        return bool(min(sizes) >= self.prior.least_effect_share * max(sizes))
-
-    def best_set(self) -> tuple[Members, float]:
-        """The best single source, and further members while the larger set is the more probable.
-
-        The source with the largest effect comes first, and the faults last. Also returns the log
-        posterior that the last further source gained.
-        """
+    def best_set(self) -> Members:
+        """The best single source, and further members while the larger set is the more probable."""
         members = self._with_best(())
-        source_gain = np.inf
-        while self._may_grow(members):
+        while np.isfinite(self.allowed(members).max()):
             grown = self.grown(members)
-            effect = self._effects(grown)
-            adds_source = len(effect) > len(self.sources(members))
-            if adds_source:
-                gain = self.log_posterior(grown) - self.without_source_factor(members)
-            else:
-                gain = self.log_posterior(grown) - self.log_posterior(members)
-            if gain < 0 or not self._is_balanced(grown):
+            if self.log_posterior(grown) <= self.log_posterior(members):
                 break
-            members = (*sorted(effect, key=lambda source: -effect[source]), *self.faults(grown))
-            if adds_source:
-                source_gain = gain
-        return members, source_gain
+            members = grown
+        return self._in_order(members)
+
+    def log_odds_of_a_source(self, members: Members) -> float:
+        """Of this set with its first source at any place, against the same without any source."""
+        with_one = logsumexp(self.allowed_sources(members[1:]))
+        return float(with_one - max(self.log_posterior(self.faults(members)), 0))
+
+    def log_odds_of_a_fault_alone(self) -> float:
+        """Against a source alone, or neither."""
+        alone = self.scores(()).posterior
+        count = len(self.nodes)
+        return float(logsumexp(alone[count:]) - logsumexp([0, *alone[:count]]))
 
     def further(self, members: Members, temperature: float) -> np.ndarray:
         """(C,) the probability that each source is there besides this set. What they leave of 1 is
         the probability that the set is complete."""
-        gain = self.allowed_sources(members) - self.without_source_factor(members)
-        least_effect = self.prior.least_effect_share * max(self._effects(members).values())
-        gain[effects_beside(self.whitened, members, self.prior) < least_effect] = -np.inf
+        gain = self.allowed_sources(members) - self.log_posterior(members)
         return softmax(np.append(gain, 0) / temperature)[:-1]
 
     def marginal(self, members: Members, source: int, temperature: float) -> np.ndarray:

@@ -58,11 +58,12 @@ def likeliest_swaps(problem: Problem, last: Pass, prior: Prior) -> list[tuple[st
     return [pairs[at] for at in np.argsort(unexplained)[: prior.most_swaps]]
 
 
-def best_fit(model: Model, phasors: Phasors, prior: Prior) -> Fit:
+def best_fit(model: Model, phasors: Phasors, prior: Prior, least_log_odds: float = -np.inf) -> Fit:
     """The fit of the phasors as they are named; or with two PMUs exchanged, if one source fits
-    poorly without that, and the exchange is the more probable and fits well."""
+    poorly without that, and the exchange is the more probable and fits well. ``least_log_odds`` is
+    as for `all_passes`."""
     problem = set_up(model, phasors, prior)
-    passes = all_passes(problem, prior)
+    passes = all_passes(problem, prior, least_log_odds)
     last = passes[-1]
     if last.misfit(last.members[:1]) > prior.swap_misfit and prior.pmu_fault_probability > 0:
         log_prior_odds = np.log(prior.pmu_fault_probability / len(problem.pmus) ** 2)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from fdloc_field.detection.phasors import Phasors
+from fdloc_field.locator.verdict import Routine
 
 ASSUMED_BASE_MVA = 100.0
 _LINE_TO_LINE_KV = np.array(
@@ -37,16 +38,18 @@ def _megawatts(flows: pd.DataFrame, base_mva: float | None) -> tuple[np.ndarray,
 
     It is NaN for amperes at a voltage that is known only in pu.
     """
-    notes = []
+    notes: list[str] = []
     in_pu = (flows["unit"] == "pu").to_numpy()
     if in_pu.any() and base_mva is None:
-        notes.append(f"Powers in pu are given in MW on {ASSUMED_BASE_MVA:g} MVA.")
+        notes.append(Routine(f"Powers in pu are given in MW on {ASSUMED_BASE_MVA:g} MVA."))
     kv = flows["kv"].to_numpy(float)
     known_kv = kv[~in_pu & np.isfinite(kv)]
     between_phases = is_line_to_line(known_kv)
     if len(known_kv):
         kind = "between phases" if between_phases else "phase to earth"
-        notes.append(f"Voltages are taken as {kind}, and powers are those of all three phases.")
+        notes.append(
+            Routine(f"Voltages are taken as {kind}, and powers are those of all three phases.")
+        )
     per_ampere = kv / 1e3 * (3**0.5 if between_phases else 3)
     in_mw = (flows["unit"] == "MW").to_numpy()
     return np.select([in_pu, in_mw], [base_mva or ASSUMED_BASE_MVA, 1.0], per_ampere), notes
@@ -78,7 +81,9 @@ def measured_lines(phasors: Phasors, base_mva: float | None) -> tuple[pd.DataFra
     active, reactive, angle, magnitude = _by_current(phasors)
     megawatts, notes = _megawatts(active, base_mva)
     if (magnitude["value"] == 0).any():
-        notes.append("Where no voltage magnitude is measured, the energy leaves out that of Q.")
+        notes.append(
+            Routine("Where no voltage magnitude is measured, the energy leaves out that of Q.")
+        )
     scale = np.nan_to_num(megawatts, nan=1.0)
     # The channels leave out what the voltage's own oscillation adds to the power.
     p = (active["value"] + 2 * active["steady"] * magnitude["value"]) * scale

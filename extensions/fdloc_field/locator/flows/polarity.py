@@ -8,6 +8,7 @@ import pandas as pd
 
 from fdloc.errors import listing
 from fdloc.tables import key
+from fdloc_field.locator.verdict import Routine
 
 _SIGNED = ["steady", "p", "q", "energy"]
 BALANCED = 0.06  # of the power that passes through a station
@@ -119,9 +120,11 @@ def check(lines: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         notes.append(f"Reversed currents, as the steady flows show: {names}.")
     if is_open.any():
         notes.append(
-            "Currents are taken as measured out of their bus. The data confirm or correct that "
-            f"for {(is_open & signs.notna()).sum()} of {is_open.sum()}. "
-            "A channel map's polarity column can state it."
+            Routine(
+                "Currents are taken as measured out of their bus. The data confirm or correct that "
+                f"for {(is_open & signs.notna()).sum()} of {is_open.sum()}. "
+                "A channel map's polarity column can state it."
+            )
         )
     found = lines.assign(sign=signs.fillna(1), polarity_known=signs.notna(), reversed=is_reversed)
     columns = ["to_bus", "circuit", "sign", "polarity_known", "reversed"]

@@ -1,55 +1,22 @@
-"""Step 2, describe: is it forced or natural, and how well is it damped? (equations 10 to 12)
+"""The tests by which release ebffc0a told a forced oscillation from a natural one. Its notebook 14
+calls them, and has their equations."""
 
-A natural mode is driven by noise, so its amplitude keeps changing, and its spectral peak is as wide
-as its damping. A forced oscillation or a limit cycle holds its amplitude.
-"""
-
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import fft
-from scipy.optimize import minimize
 from scipy.stats import chi2, gamma
 
 from fdloc_field.detection.envelope import Envelope
+from fdloc_field.detection.mode_meter import fit_pole
+from fdloc_field.detection.odds import Pole
 from fdloc_field.detection.settings import SETTINGS, TINY
-from fdloc_field.detection.spectrogram import Peak, reference_reach
 
+__all__ = ["Pole", "chance_of_pause", "chance_of_steadiness", "fit_decay", "fit_pole"]
+__all__ += ["glitch_period", "rings_down"]
 
-@dataclass(frozen=True)
-class Pole:
-    """A mode's frequency and decay rate, both per frame."""
-
-    omega: float
-    decay: float
-
-    @property
-    def damping(self) -> float:
-        """The damping ratio."""
-        return float(self.decay / np.hypot(self.decay, self.omega))
-
-
-def fit_pole(beam: np.ndarray, omega: float, peak: Peak) -> Pole:
-    """Equation 10: a Lorentzian on a sloping floor, fitted to the periodogram around a peak by
-    Whittle's likelihood. That is the spectrum of a mode that noise drives."""
-    centre = omega * len(beam) / (2 * np.pi)
-    resolution = max(len(beam) / peak.window, 1)  # the peak's bin, in bins of this periodogram
-    reach = resolution * reference_reach(peak.cycles)
-    bins = np.arange(max(centre - reach, 1), min(centre + reach, len(beam) / 2), dtype=int)
-    power = abs(fft.fft(beam)[bins]).astype(float) ** 2 + TINY
-
-    def cost(parameters: np.ndarray) -> float:
-        shift, log_width, log_floor, slope = parameters
-        lorentzian = 1 / (1 + ((bins - centre - shift * resolution) / np.exp(log_width)) ** 2)
-        shape = (lorentzian + np.exp(log_floor)) * (bins / centre) ** slope
-        return float(np.log(np.mean(power / shape)) + np.mean(np.log(shape)))
-
-    bounds = [(-2, 2), (-4, np.log(2 * reach)), (np.log(SETTINGS.dynamic_range), 2), (-4, 4)]
-    starts = [[0, log_width, -4, 0] for log_width in np.linspace(-1, np.log(reach / 2), 3)]
-    fits = [minimize(cost, start, method="L-BFGS-B", bounds=bounds) for start in starts]
-    shift, log_width, *_ = min(fits, key=lambda fit: fit.fun).x
-    per_bin = 2 * np.pi / len(beam)
-    return Pole(per_bin * (centre + shift * resolution), per_bin * np.exp(log_width))
+LEAST_DAMPING = 0.004  # of a natural mode, as that release took it
+RETIRED: Any = SETTINGS  # it still has that release's other constants, though not as fields
 
 
 def chance_of_steadiness(
@@ -70,7 +37,7 @@ def chance_of_steadiness(
         along = np.concatenate([np.diff(amplitude) for amplitude in amplitudes])
         across = np.concatenate([np.diff(envelope.phase[on][::step]) for on in inside])
         if (count := len(along)) > 1:
-            variance = min(SETTINGS.least_damping * omega * step, SETTINGS.largest_step_variance)
+            variance = min(LEAST_DAMPING * omega * step, RETIRED.largest_step_variance)
             of_amplitude = along @ along / np.mean(np.concatenate(amplitudes) ** 2) / variance
             of_both = of_amplitude + count * np.var(across) / variance
             chances += [chi2.cdf(of_amplitude, count), chi2.cdf(of_both, 2 * count - 1)]
@@ -97,10 +64,10 @@ def rings_down(envelope: Envelope, first: int, last: int) -> bool:
     if len(outside) and np.median(outside) > SETTINGS.on_share * amplitude.max():
         return False
     rise, fall = np.split(amplitude, [amplitude.argmax()])
-    if len(rise) >= min(envelope.span, SETTINGS.longest_rise_share * len(fall)):
+    if len(rise) >= min(envelope.span, RETIRED.longest_rise_share * len(fall)):
         return False
     thirds = np.array([np.median(part) for part in np.array_split(fall, 3)])
-    return all(thirds[1:] < SETTINGS.ring_down_share * thirds[:-1])
+    return all(thirds[1:] < RETIRED.ring_down_share * thirds[:-1])
 
 
 def fit_decay(envelope: Envelope, first: int, last: int) -> Pole:
@@ -125,12 +92,12 @@ def glitch_period(samples: np.ndarray, omega: float) -> int | None:
     periods = np.arange(2 * width + 2, len(samples) // SETTINGS.glitch_repeats + 1)
     orders = np.round(omega * periods / (2 * np.pi)).astype(int)
     fits = abs(2 * np.pi * orders / periods - omega) < np.pi / len(samples)
-    for period, order in np.column_stack([periods, orders])[fits][: SETTINGS.most_glitch_periods]:
+    for period, order in np.column_stack([periods, orders])[fits][: RETIRED.most_glitch_periods]:
         folded = samples[: len(samples) // period * period].reshape(-1, period)
         pattern = folded.mean(axis=0) - np.median(folded.mean(axis=0))
         power = pattern**2 - folded.var(axis=0) / len(folded)  # less the noise's part
         spike = np.convolve(np.tile(power, 2), np.ones(width), "valid").max()
         makes_the_peak = abs(fft.fft(pattern)[order % period]) ** 2 < 2 * width * spike
-        if makes_the_peak and spike > SETTINGS.glitch_share * max(power.sum(), TINY):
+        if makes_the_peak and spike > RETIRED.glitch_share * max(power.sum(), TINY):
             return int(period)
     return None
