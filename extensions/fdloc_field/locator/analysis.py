@@ -130,6 +130,15 @@ class Analysis:
             return Verdict()
         return method.locate(Observation(self.inputs, detection, lines, prior))
 
+    def _log_factor(self, detection: Detection, verdict: Verdict) -> float:
+        """What a verdict adds to the log odds of a forcing. A transient comes from some place too,
+        so for a brief burst within the record, a place that fits is no evidence."""
+        first, last = detection.track[0].first, detection.track[-1].last
+        cycles = (last - first) / self.signals.rate_hz * detection.main.frequency_hz
+        is_within = first > 0 and last < len(self.signals.rates)
+        is_transient = is_within and cycles < self.thresholds.transient_cycles
+        return min(verdict.log_factor or 0.0, 0.0 if is_transient else np.inf)
+
     def _findings(
         self, verdicts: Mapping[Detection, Verdict]
     ) -> tuple[list[Oscillation], list[Mode]]:
@@ -137,7 +146,7 @@ class Analysis:
         oscillations, modes = [], []
         for found in self.found:
             verdict, lines = verdicts.get(found, Verdict()), self.lines(found)
-            odds = found.odds.times(verdict.log_factor or 0.0)
+            odds = found.odds.times(self._log_factor(found, verdict))
             if verdict.log_lone_fault is not None:
                 lone = log_odds_of_one_pmu(
                     found.main.phasors, self.settings, verdict.log_lone_fault

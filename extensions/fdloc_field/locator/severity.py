@@ -37,7 +37,7 @@ class Thresholds(Constants):
         0.05, "1", "Least severity, over the greatest at that time.", "Less is a side effect."
     )
     transient_cycles: float = constant(
-        12.0, "cycles", "An unsteady burst with fewer is a transient.", "A switching gives fewer."
+        12.0, "cycles", "A burst with fewer is a transient.", "A switching gives fewer."
     )
 
     @classmethod
@@ -112,11 +112,11 @@ def _may_be_ambient(one: Oscillation) -> bool:
 
 
 def _persistence(one: Oscillation, thresholds: Thresholds) -> int:
-    """2 for a forced oscillation, 0 for a transient, and 1 for any other."""
-    if one.nature == FORCED:
-        return 2
+    """0 for a transient, 2 for a forced oscillation that is none, and 1 for any other."""
     cycles = (one.end_s - one.start_s) * one.frequency_hz
-    return 0 if one.burst and cycles < thresholds.transient_cycles else 1
+    if one.burst and cycles < thresholds.transient_cycles:
+        return 0
+    return 2 if one.nature == FORCED else 1
 
 
 def _is_side_effect(one: Oscillation, other: Oscillation, thresholds: Thresholds) -> bool:

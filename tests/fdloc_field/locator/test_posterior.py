@@ -59,6 +59,12 @@ class Dense:
         precision = np.linalg.norm(self.c[rows] * weights / PRIOR.source_strength_sd) ** 2
         return u / np.sqrt(precision + effect / PRIOR.source_effect_sd**2)
 
+    def effect(self, members):
+        """The norm of what the last member adds to the data, which are all voltages here."""
+        f = stack(self.g @ np.hstack([self.inputs(member) for member in members]))
+        amplitudes = f.T @ np.linalg.solve(self.sigma + f @ f.T, stack(self.task.y))
+        return np.linalg.norm(f[:, -4:] @ amplitudes[-4:])
+
     def log_posterior(self, members):
         """Of a set of sources, with the factor S of the last."""
         return sum(self.parts(members))
@@ -153,10 +159,14 @@ def test_the_odds_of_a_further_load(first_pass):
     )
     gain = np.array([dense.log_posterior([best, load]) for load in loads])
     gain -= dense.log_posterior([best]) - dense.log_source_factor([best])
+    is_large = np.array(
+        [dense.effect([best, load]) >= 0.2 * dense.effect([best]) for load in loads]
+    )
     further = search.further(
         (best,), temperature=50
     )  # so high that no probability is lost to rounding
-    assert_allclose(further[loads] / (1 - further.sum()), np.exp(gain / 50), rtol=1e-4)
+    assert is_large.any() and not is_large.all()
+    assert_allclose(further[loads] / (1 - further.sum()), is_large * np.exp(gain / 50), rtol=1e-4)
 
 
 def test_a_set_has_one_posterior_in_any_order(first_pass):

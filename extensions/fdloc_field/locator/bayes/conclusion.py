@@ -108,7 +108,7 @@ def hidden_share(problem: Problem, last: Pass, prior: Prior) -> float:
         method="inverted_cdf",
     )
     share = hidden / (effects(whitened, last.members).max() + prior.tiny)
-    return round(float(min(share, 1)), 2)
+    return round(float(np.clip(share, prior.least_effect_share, 1)), 2)
 
 
 def _decisive_faults(problem: Problem, last: Pass, prior: Prior) -> list[str]:

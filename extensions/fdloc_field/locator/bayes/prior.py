@@ -423,6 +423,12 @@ class Prior(Constants):
         "Most faulty PMUs or currents.",
         "More than a few point to a wrong model or map instead.",
     )
+    least_effect_share: float = constant(
+        0.2,
+        "share of the largest effect on the measured voltages",
+        "Least effect of a further source.",
+        "A much weaker one is more likely an error of the model.",
+    )
     further_source_odds: float = constant(
         1.0,
         "1",
@@ -683,7 +689,6 @@ class Prior(Constants):
     )
 
     # What earlier releases had. Each can still be given and read, and changes no answer.
-    least_effect_share: InitVar[float] = 0.2
     search_stop_gain: InitVar[float] = -15.0
 
 

@@ -5,7 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from fdloc_field.locator.bayes.posterior import Members, Scores, Whitened, effects, scores_beside
+from fdloc_field.locator.bayes.posterior import (
+    Members,
+    Scores,
+    Whitened,
+    effects,
+    effects_beside,
+    scores_beside,
+)
 from fdloc_field.locator.bayes.prior import Prior
 
 
@@ -98,12 +105,19 @@ class StepwiseSearch:
         """The source with the largest effect first, and the faults last."""
         return tuple(np.array(members)[np.argsort(-effects(self.whitened, members))].tolist())
 
+    def _is_balanced(self, members: Members) -> bool:
+        """Whether no source has too small an effect beside the largest."""
+        sizes = effects(self.whitened, members)[np.array(members) < len(self.nodes)]
+        return bool(sizes.min() >= self.prior.least_effect_share * sizes.max())
+
     def best_set(self) -> Members:
         """The best single source, and further members while the larger set is the more probable."""
         members = self._with_best(())
         while np.isfinite(self.allowed(members).max()):
             grown = self.grown(members)
-            if self.log_posterior(grown) <= self.log_posterior(members):
+            if self.log_posterior(grown) <= self.log_posterior(members) or not self._is_balanced(
+                grown
+            ):
                 break
             members = grown
         return self._in_order(members)
@@ -123,6 +137,8 @@ class StepwiseSearch:
         """(C,) the probability that each source is there besides this set. What they leave of 1 is
         the probability that the set is complete."""
         gain = self.allowed_sources(members) - self.log_posterior(members)
+        least_effect = self.prior.least_effect_share * effects(self.whitened, members).max()
+        gain[effects_beside(self.whitened, members, self.prior) < least_effect] = -np.inf
         return softmax(np.append(gain, 0) / temperature)[:-1]
 
     def marginal(self, members: Members, source: int, temperature: float) -> np.ndarray:
