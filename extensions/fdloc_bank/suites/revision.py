@@ -50,6 +50,7 @@ class Revision:
                 {"nature": FORCED}  # the first release took every oscillation for forced
                 | one
                 | {"sources": [_built(Source, source) for source in one["sources"]]}
+                | {"guesses": [_built(Source, guess) for guess in one.get("guesses", [])]}
                 | {"ranking": [_built(Candidate, bus) for bus in one["ranking"]]},
             )
             for one in found["oscillations"]

@@ -17,6 +17,7 @@ from fdloc_field.recording.wall_clock import WallClock
 from fdloc_field.signals import VOLTAGES
 
 MOST_RANKED = 50  # buses
+CLAIMED_CHANCE = 0.9  # of a forcing; with less, the bus was wrong half the time in development
 CONFIDENT_CHANCE = 0.95  # that it is forced, and that each source is where we say
 ALIAS_SHARE = 0.1  # of the frame rate, above which a PMU's filter may have let an alias through
 
@@ -167,8 +168,8 @@ def oscillation(
 ) -> Oscillation:
     """One oscillation, with the verdict on its source.
 
-    Only a forced one has sources that we claim. If its nature is unclear they are guesses, and a
-    natural mode or an artefact has neither.
+    We claim its sources only if it is very probably forced. Else they are guesses, and a natural
+    mode or an artefact has neither.
     """
     main, odds = detection.main, detection.odds
     is_probability = verdict.log_factor is not None
@@ -186,7 +187,8 @@ def oscillation(
         return Candidate(str(bus), score, name, area, bus in pmu_buses)
 
     named = [Source(**asdict(candidate(one.bus)) | asdict(one)) for one in verdict.sources]
-    sources = [one for one in named if detection.nature == FORCED and not one.tentative]
+    is_claimed = detection.nature == FORCED and odds.chance_of(FORCED) >= CLAIMED_CHANCE
+    sources = [one for one in named if is_claimed and not one.tentative]
     doubts = verdict.doubts + _doubts(detection, lines, grid)
     is_probable = not is_probability or all(one.score >= CONFIDENT_CHANCE for one in sources)
     peak_to_peak = 2 * main.amplitude_factors()[0]

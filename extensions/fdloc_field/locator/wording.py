@@ -37,13 +37,15 @@ def _group(source: Source) -> str:
 def _place(one: Finding) -> str:
     """Only a forced oscillation that several PMUs saw is said to have a source somewhere."""
     places = " and ".join(map(_group, one.sources))
-    if one.outside:
+    if one.outside and one.sources:
         places = f"outside the observed area, beyond line {listing(one.outside, 4)}"
     if one.pmus == 1:
         side = f"; its energy enters {places}" if one.sources else ", source unknown"
         return f"seen at bus {one.largest_bus}{side}"
     if one.nature != FORCED:
         return f"forced or natural; strongest at bus {one.largest_bus}"
+    if one.guesses and not one.sources:
+        return f"probably forced; strongest at bus {one.largest_bus}"
     if one.tie:
         return (
             f"buses {listing(one.sources[0].group, LARGEST_NAMED_GROUP)} tie for the largest swing"
@@ -156,7 +158,7 @@ def action(one: Finding) -> str:
             "No plant is at fault. Its damping is a matter for a stability study: of the "
             "stabilisers, and of the transfer between the buses that swing against each other."
         )
-    if one.nature != FORCED:
+    if one.nature != FORCED or one.guesses and not one.sources:
         more = "" if one.model_fits is not None else ", PMUs at more buses, or a network model"
         return (
             "Blame no plant yet. A longer record would help to settle it, above all one that shows "
