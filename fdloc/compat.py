@@ -7,14 +7,14 @@ that was written for an earlier release still runs. New code imports the extensi
 
 import sys
 from collections.abc import Sequence
-from functools import partial
+from functools import partial, wraps
 from importlib import import_module
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 EXTENSIONS = ("fdloc_compendium", "fdloc_field", "fdloc_bank", "fdloc_legacy")
 #: The module of each name that `load` can fetch.
@@ -29,9 +29,12 @@ ENTRY_POINTS = {
     "add_bench_arguments": "fdloc_bank.command",
     "former_module": "fdloc_legacy.importer",
     "former_name": "fdloc_legacy.importer",
+    "former_arguments": "fdloc_legacy.members",
+    "former_member": "fdloc_legacy.members",
 }
 #: How the path of a module of any release begins.
 _RELEASED_PREFIXES = ("fdloc.", "fdloc_field.", "fdloc_bank.", "fdloc_site.")
+_Class = TypeVar("_Class", bound=type)
 
 
 def load(name: str) -> Any:
@@ -88,3 +91,25 @@ def former_name(module: str, name: str) -> Any:
 def keep_former_names(module: str) -> None:
     """Let the module with this path answer to the names that it has lost since a release."""
     vars(sys.modules[module])["__getattr__"] = partial(former_name, module)
+
+
+def keep_former_members(cls: _Class) -> _Class:
+    """Let a class answer to the attributes that it has lost since a release, and take the arguments
+    that it took then, where today's constructor refuses them."""
+    changed: Any = cls
+    construct = changed.__init__
+
+    @wraps(construct)
+    def init(self: Any, *args: Any, **kwargs: Any) -> None:
+        try:
+            construct(self, *args, **kwargs)
+        except TypeError:
+            construct(self, **load("former_arguments")(cls.__name__, args, kwargs))
+
+    def member(self: Any, name: str) -> Any:
+        if name.startswith("_"):  # Python itself looks for such names
+            raise AttributeError(name)
+        return load("former_member")(cls.__name__, self, name)
+
+    changed.__init__, changed.__getattr__ = init, member
+    return cls

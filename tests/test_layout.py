@@ -67,7 +67,7 @@ def test_imports_point_one_way(part, forbidden):
         for module, path in FILES.items()
         if within(module, part)
         for name in imported(path.read_text("utf-8"))
-        if within(name, *forbidden, *RELEASED) and name != "fdloc.compat.keep_former_names"
+        if within(name, *forbidden, *RELEASED) and not name.startswith("fdloc.compat.keep_former_")
     ]
     assert offenders == []
 

@@ -3,6 +3,7 @@
 import ast
 import copy
 import io
+import math
 import pickle
 import re
 import shlex
@@ -194,6 +195,54 @@ def test_the_released_scoring_functions_work(system):
     assert andes_model.full_jacobian(andes_model.initialised("kundur")).ndim == 2
     pairs = score.one_or_two(["ieee14"], range(501, 502), 1)
     assert list(pairs["sources"]) == [2, 2, 1, 1] and pairs["all_named"].dtype == bool
+
+
+def test_the_detectors_classes_have_their_released_members_and_arguments():
+    from fdloc_field.detection.nature import Pole
+
+    from fdloc_field.detection import Detection, spectrogram
+    from fdloc_field.detection.describe import describe
+    from fdloc_field.detection.grouping import Component, aliased, group
+    from fdloc_field.locator import Analysis
+    from fdloc_field.signals import normalised
+
+    signals = Analysis(fdloc.read_recording(ROOT / "data" / "example_event.csv")).signals
+    x = normalised(signals)
+    peaks = spectrogram.find_peaks(x, spectrogram.searched_bins(x.shape[1], signals.rate_hz), 1e-8)
+    component = group(x, peaks, [])[0]
+    assert component.steadiness < 0.005 and not component.may_be_ambient
+    assert Component(
+        component.peak, component.envelope, component.episodes, False, 1.0
+    ).may_be_ambient
+    (found,) = describe(signals, x, component)
+    assert found.clearest.frequency_hz == pytest.approx(1.488, abs=0.005)
+
+    assert Detection(found.track, 9.0, 0.001).nature == "forced"
+    assert Detection(found.track, 9.0).nature == "unclear"
+    mode = replace(found, pole=Pole(component.peak.omega, 0.01), is_burst=False)
+    assert mode.is_ambient and mode.pole.decay == 0.01
+    assert mode.repeats(mode) and not found.repeats(found)
+    assert aliased(4.0) == pytest.approx(2 * math.pi - 4)
+    with pytest.raises(AttributeError, match="never_released"):
+        _ = found.never_released
+    with pytest.raises(TypeError, match="never_released"):
+        Detection(found.track, 9.0, never_released=1)
+
+
+def test_the_fits_search_has_its_released_methods(case):
+    from fdloc_field.locator import Analysis
+    from fdloc_field.locator.bayes import fit, model, prior, problem
+
+    analysis = Analysis(fdloc.read_recording(ROOT / "data" / "example_event.csv"), case("case39"))
+    phasors = problem.fitted_channels(analysis.detections[0].main.phasors, analysis.grid)
+    built = model.build_model(analysis.grid, phasors.channels, phasors.s, 60, prior.Prior())
+    last = fit.all_passes(problem.set_up(built, phasors, prior.Prior()), prior.Prior())[-1]
+    assert last.search.best_set() == (last.members, math.inf) == (last.members, last.source_gain)
+    assert last.search.without_source_factor(last.members) > 0
+    assert last.search.marginal(last.members, last.members[0], 2.0).argmax() == last.members[0]
+    assert (fit.next_state(last, 0.0).x == last.state.x).all()
+    first = last.state, last.errors, last.data, last.search, last.members
+    assert fit.Pass(*first, math.inf, last.estimate).estimate is last.estimate
 
 
 def test_a_constant_that_is_set_on_a_split_module_has_its_effect():

@@ -172,6 +172,13 @@ def small_signals(recording: Recording, first: int, last: int) -> Signals:
     return Signals(rates[: len(rows)].T, channels, recording.rate_hz, first / recording.rate_hz)
 
 
+def rate_per_value(channels: pd.DataFrame, omega: np.ndarray | float, rate_hz: float) -> np.ndarray:
+    """(..., channels) the phasor of each channel's rate over that of its value, at ``omega`` in
+    rad/s."""
+    difference = (1 - np.exp(-1j * omega / rate_hz)) * rate_hz
+    return np.where(channels["differenced"], difference, 1j * omega)
+
+
 def centred(rates: np.ndarray) -> np.ndarray:
     """Without the mean of each channel, and zero where missing."""
     missing = np.isnan(rates)

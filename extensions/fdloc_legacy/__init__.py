@@ -2,7 +2,8 @@
 
     paths, names        two tables: where each module, and each single name, has gone
     importer            imports a module or a name by those tables
-    locator, nature, prior, scores, plots, pages    code that only earlier releases had
+    members             the attributes and arguments that classes have lost
+    locator, nature, prior, fit, scores, plots, pages    code that only earlier releases had
     bank_scores         the scoring functions that they had, on top of today's
     first_release       runs release 6212f3c, with which release e9b48d2 compared itself
 

@@ -55,7 +55,18 @@ FORMER_NAMES |= {
         "other_modes": "fdloc_field.locator.result:other_modes",
         "ring_downs": "fdloc_field.locator.result:ring_downs",
     },
-    "fdloc_field.detection.found": {"UNCLEAR": "fdloc_field.detection.odds:UNCLEAR"},
+    "fdloc_field.detection.found": {
+        "FORCED": "fdloc_field.detection.odds:FORCED",
+        "UNCLEAR": "fdloc_field.detection.odds:UNCLEAR",
+    },
+    "fdloc_field.detection.describe": {"describe": "fdloc_legacy.nature:describe"},
+    "fdloc_field.detection.grouping": {"aliased": "fdloc_legacy.nature:aliased"},
+    "fdloc_field.locator.answer": {"DOUBTFUL_CHANCE": "fdloc_legacy.nature:DOUBTFUL_CHANCE"},
+    "fdloc_field.locator.bayes.errors": {
+        "load_angle": "fdloc_legacy.fit:load_angle",
+        "plant_output": "fdloc_legacy.fit:plant_output",
+    },
+    "fdloc_field.locator.bayes.fit": {"next_state": "fdloc_legacy.fit:next_state"},
     "fdloc_site": {"site_files": "fdloc_compendium.site.pages:site_files"},
     "fdloc.compendium.page": {
         "plain": "fdloc.notebook.markup:plain",

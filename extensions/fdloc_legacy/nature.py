@@ -7,16 +7,32 @@ import numpy as np
 from scipy import fft
 from scipy.stats import chi2, gamma
 
+from fdloc_field.detection.describe import describe_component
 from fdloc_field.detection.envelope import Envelope
+from fdloc_field.detection.found import Detection
+from fdloc_field.detection.grouping import Component
 from fdloc_field.detection.mode_meter import fit_pole
 from fdloc_field.detection.odds import Pole
 from fdloc_field.detection.settings import SETTINGS, TINY
+from fdloc_field.signals import Signals
 
 __all__ = ["Pole", "chance_of_pause", "chance_of_steadiness", "fit_decay", "fit_pole"]
-__all__ += ["glitch_period", "rings_down"]
+__all__ += ["glitch_period", "rings_down", "aliased", "describe"]
 
 LEAST_DAMPING = 0.004  # of a natural mode, as that release took it
+DOUBTFUL_CHANCE = 0.05  # of a mode being as steady, above which that release was not confident
 RETIRED: Any = SETTINGS  # it still has that release's other constants, though not as fields
+
+
+def describe(signals: Signals, x: np.ndarray, found: Component) -> list[Detection]:
+    """What a component is, in a list. That is empty for a broad hump, which is no mode."""
+    one = describe_component(signals, x, found)
+    return [one] if not one.pole or one.pole.damping <= SETTINGS.most_damping else []
+
+
+def aliased(omega: np.ndarray | float) -> np.ndarray:
+    """The frequency at which a sampled sinusoid appears. Both are in radians per frame."""
+    return np.abs((omega + np.pi) % (2 * np.pi) - np.pi)
 
 
 def chance_of_steadiness(

@@ -89,7 +89,8 @@ def plain_csv(recording: Recording) -> str:
 
 def hard_example(model: Grid, coverage: float, seeds: range) -> tuple[Event, Recording]:
     """The first event at a governor of the 39-bus system on which the four `SIMPLER` methods all
-    fail with this ``model``, and the Bayesian fit does not. It is an illustration, and no score."""
+    fail with this ``model``, and the Bayesian fit gives the true bus over a half. It is an
+    illustration, and no score."""
     for seed in seeds:
         event = make_event(load_system(SEED_NAMES[0]), "governor", seed)
         recording = event.recording(coverage)
@@ -98,7 +99,9 @@ def hard_example(model: Grid, coverage: float, seeds: range) -> tuple[Event, Rec
         if len(simpler[0].oscillations) != 1 or not is_detected(simpler[0], event.frequencies_hz):
             continue
         any_right = any(judge(result, truth)["right_or_tied"] for result in simpler)
-        if not any_right and judge(analysis.result(), truth)["exact"]:
+        if any_right or not judge(ours := analysis.result(), truth)["exact"]:
+            continue
+        if ours.oscillations[0].ranking[0].score > 1 / 2:
             return event, recording
     raise InputError(
         f"None of the {len(seeds)} seeds from {seeds.start} gives an event on which only the "

@@ -11,6 +11,7 @@ search                            the steps in their order, and which finding st
 describe, found, phasors          the result, with every channel's complex amplitude
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from fdloc_field.detection.describe import describe_ring_down
 from fdloc_field.detection.envelope import Envelope
 from fdloc_field.detection.found import Detection, Segment
 from fdloc_field.detection.odds import FORCED, FORCING, NATURAL, NOISE, UNCLEAR, Odds
+from fdloc_field.detection.prediction import prediction_errors
 from fdloc_field.detection.ring_downs import find_ring_downs
 from fdloc_field.detection.settings import SETTINGS, Settings
 from fdloc_field.signals import Signals, normalised
@@ -37,10 +39,17 @@ __all__ = [
 
 
 def detect(
-    signals: Signals, frequency_hz: float | None = None, settings: Settings = SETTINGS
+    signals: Signals,
+    frequency_hz: float | None = None,
+    settings: Settings = SETTINGS,
+    of_network: Callable[[Signals], np.ndarray] | None = None,
 ) -> list[Detection]:
     """All that stands out, the likeliest to be forced first. A given ``frequency_hz`` gets exactly
-    one, which is the whole record if nothing stands out there."""
+    one, which is the whole record if nothing stands out there.
+
+    ``of_network`` gives the residuals of a network's equations, to search in place of the
+    prediction errors. What they show is left to that network to confirm: see `search.supported`.
+    """
     x = normalised(signals)
     frames = x.shape[1]
     signals = replace(signals, blanked=spectrogram.impulses(x, settings))
@@ -49,9 +58,13 @@ def detect(
     x[:, signals.blanked] = 0
     searched = spectrogram.searched_bins(frames, signals.rate_hz, frequency_hz, settings)
     found = search.in_channels(signals, x, searched, settings)
-    found = search.with_predicted(found, rings, signals, x, searched, settings)
+    if searched and search.needs_residuals(found, x, settings):
+        residuals = of_network(signals) if of_network else prediction_errors(x, settings)
+        faint = search.in_residuals(signals, residuals, searched, settings)
+        found += faint if of_network else search.without_a_network(faint, found, settings)
     found = search.distinct(search.with_ring_downs(found, rings, settings))
-    found = [one for one in found if not (frequency_hz and one.needs_support)]
+    if frequency_hz or not of_network:
+        found = search.supported(found)
     if frequency_hz and not found:
         phase = 2 * np.pi * frequency_hz / signals.rate_hz * np.arange(frames)
         envelope = Envelope(np.exp(1j * phase), np.ones(frames), phase, frames)

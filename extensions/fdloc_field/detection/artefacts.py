@@ -61,6 +61,7 @@ def glitch(samples: np.ndarray, omega: float, settings: Settings = SETTINGS) -> 
         variance = folded.var(axis=0).mean() + settings.dynamic_range * pattern @ pattern + TINY
         gains = (len(folded) * pattern**2 / variance - 1) / 2
         spike = np.convolve(np.tile(gains, 2), np.ones(width), "valid").max()
-        log_ratio = spike - max(4 * (gains.sum() - spike), 0) - 2 * np.log(len(samples))
+        rest = max(gains.sum() - spike, 0)
+        log_ratio = spike - settings.glitch_ratio * rest - 2 * np.log(len(samples))
         best = max(best, (period, log_ratio), key=lambda each: each[1])
     return best

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fdloc.compat import keep_former_names
 from fdloc_field.detection import artefacts
 from fdloc_field.detection.envelope import Envelope, demodulate, image_period, steady_parts
 from fdloc_field.detection.found import Detection, Segment
@@ -13,6 +14,8 @@ from fdloc_field.detection.odds import AMBIENT, RING_DOWN, Odds, Pole
 from fdloc_field.detection.ring_downs import RingDown
 from fdloc_field.detection.settings import SETTINGS, Settings
 from fdloc_field.signals import Signals
+
+keep_former_names(__name__)
 
 
 def _with_artefacts(found: Detection, samples: np.ndarray, settings: Settings) -> Detection:
@@ -46,13 +49,11 @@ def _as_ambient(signals: Signals, envelope: Envelope, pole: Pole, settings: Sett
     return Segment(signals, envelope, 0, len(envelope.beam), settings=settings)
 
 
-def describe(
+def describe_component(
     signals: Signals, x: np.ndarray, found: Component, settings: Settings = SETTINGS
 ) -> Detection:
     """A component of the channels x frames in ``x``."""
-    odds = _with_measured_pole(found, settings).times(
-        np.log(settings.harmonic_odds) * bool(found.harmonics)
-    )
+    odds = _with_measured_pole(found, settings)
     envelope = found.envelope
     parts = [part for on in found.episodes for part in steady_parts(envelope, *on, settings)]
     track = [Segment(signals, envelope, *part, settings=settings) for part in parts]

@@ -18,7 +18,6 @@ from fdloc_field.detection.envelope import (
     Envelope,
     image_period,
     smoothed,
-    steady_parts,
     typical_amplitude,
 )
 from fdloc_field.detection.evidence import integrate
@@ -34,14 +33,10 @@ class Samples(NamedTuple):
     Attributes:
         z: the samples, of unit mean power, without the frequency ``omega`` in radians per frame.
         is_on: which are in the episodes.
-        parts: the number of steps that the frequency has made before each.
-        followed: ``z``, with each part's own frequency taken out. A mode's makes no steps.
     """
 
     z: np.ndarray
     is_on: np.ndarray
-    parts: np.ndarray
-    followed: np.ndarray
     step: int
     omega: float
 
@@ -90,17 +85,10 @@ def sampled(
 
     most = settings.most_samples
     start = np.clip((abs(z) * is_on).argmax() - most // 2, 0, max(len(z) - most, 0))
-    z, is_on, centres = (each[start : start + most] for each in (z, is_on, centres))
+    z, is_on = z[start : start + most], is_on[start : start + most]
     z[~is_on] /= np.maximum(abs(z[~is_on]) / (np.median(abs(z[is_on])) + TINY), 1)
     z /= np.sqrt(np.mean(abs(z) ** 2) + TINY)
-
-    parts, turns = np.zeros(len(z), int), np.zeros(len(z))
-    for steady in (steady_parts(envelope, *on, settings) for on in episodes):
-        for a, b in steady if len(steady) > 1 else []:
-            parts += (centres >= a) & (a > steady[0][0])
-            turns[(a <= centres) & (centres < b)] = (abs(envelope.omega(a, b)) - omega) * step
-    followed = z * np.exp(-1j * turns.cumsum())
-    return Samples(z, trimmed(abs(z), is_on), parts, followed, step, omega)
+    return Samples(z, trimmed(abs(z), is_on), step, omega)
 
 
 def floor_of(z: np.ndarray) -> float:
@@ -259,7 +247,7 @@ def _as_events(priors: Priors, starts: np.ndarray) -> tuple[dict[str, float], Po
     The envelope jumps at the ``starts``, and has a level of its own after each. Smoothing spreads
     a jump over two samples, and one further jump is expected somewhere.
     """
-    z = priors.samples.followed[priors.samples.is_on]
+    z = priors.samples.z[priors.samples.is_on]
     starts = starts[priors.samples.is_on]
     jump_chances = np.select([starts, np.roll(starts, 1)], [1, 1 / 2], 1 / len(z))
     pieces = np.split(abs(z), np.flatnonzero(starts)[1:])
@@ -287,7 +275,7 @@ def weigh(samples: Samples, surprise: float, cells: int, settings: Settings = SE
     count = len(samples.z)
     priors = Priors(samples, floor_of(samples.z), settings)
     of_all, of_pauses, ambient_pole = _as_ambient(priors)
-    changes = np.diff(samples.is_on * (1 + samples.parts), prepend=0)
+    changes = np.diff(samples.is_on.astype(int), prepend=0)
     events, ring_down_pole = _as_events(priors, changes > 0)
 
     edges = np.count_nonzero(changes[1:])

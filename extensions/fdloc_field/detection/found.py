@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fdloc.compat import keep_former_names
+from fdloc.compat import keep_former_members, keep_former_names
 from fdloc_field.detection.envelope import Envelope
-from fdloc_field.detection.odds import AMBIENT, FORCED, NATURAL, RING_DOWN, Odds, Pole
+from fdloc_field.detection.odds import AMBIENT, NATURAL, RING_DOWN, Odds, Pole
 from fdloc_field.detection.phasors import Phasors, measure
 from fdloc_field.detection.settings import SETTINGS, Settings
 from fdloc_field.signals import Signals
@@ -59,6 +59,7 @@ class Segment:
         return float(np.median(whole) / measured), float(whole.max() / measured)
 
 
+@keep_former_members
 @dataclass(frozen=True, eq=False)
 class Detection:
     """One oscillation or mode.
@@ -83,15 +84,14 @@ class Detection:
     glitch_hz: float | None = None
     needs_support: bool = False
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.odds, Odds):
+            raise TypeError(f"The odds must be Odds, and not {self.odds!r}.")
+
     @property
     def nature(self) -> str:
         """As `Odds.nature`."""
         return self.odds.nature
-
-    @property
-    def steadiness(self) -> float:
-        """The chance that it is not forced. Programs of earlier releases use it."""
-        return 1 - self.odds.chance_of(FORCED)
 
     @property
     def pole(self) -> Pole | None:
@@ -128,11 +128,6 @@ class Detection:
     def main_and_harmonic(self) -> list[Segment]:
         """The main segment, and its strongest harmonic, if any."""
         return [self.main, *self.harmonics[:1]]
-
-    @property
-    def clearest(self) -> Segment:
-        """The clearer of `main_and_harmonic`. Notebooks of earlier releases use it."""
-        return max(self.main_and_harmonic(), key=lambda segment: segment.phasors.clarity())
 
     def episodes(self) -> list[tuple[int, int]]:
         """The first and last frame of each time that it was on."""

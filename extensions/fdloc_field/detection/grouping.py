@@ -1,5 +1,6 @@
 """Which peaks belong to one oscillation: its sidebands and its harmonics (equations 8 and 9)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -7,6 +8,7 @@ from itertools import compress
 import numpy as np
 from scipy import fft
 
+from fdloc.compat import keep_former_members, keep_former_names
 from fdloc_field.detection.envelope import Envelope, beamform, demodulate, episodes, smoothing_span
 from fdloc_field.detection.explanations import sampled, weigh
 from fdloc_field.detection.odds import UNSTEADY, Odds
@@ -14,7 +16,10 @@ from fdloc_field.detection.settings import SETTINGS, TINY, Settings
 from fdloc_field.detection.spectrogram import Peak, taper
 from fdloc_field.signals import unit_phasor
 
+keep_former_names(__name__)
 
+
+@keep_former_members
 @dataclass(frozen=True, eq=False)
 class Component:
     """All that one ``peak`` led to: an envelope, the ``episodes`` in which it is on, the ``odds``
@@ -26,6 +31,10 @@ class Component:
     is_burst: bool
     odds: Odds
     harmonics: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.odds, Odds):
+            raise TypeError(f"The odds must be Odds, and not {self.odds!r}.")
 
     def with_harmonics(self, *orders: int) -> "Component":
         """With these too, each once."""
@@ -90,12 +99,11 @@ def is_locked(
 def harmonic(x: np.ndarray, peak: Peak, found: Component, settings: Settings = SETTINGS) -> int:
     """The order of the component's harmonic that a peak is, or 0.
 
-    A mode has none. A weak fundamental's phase is noisy, so a constant
-    frequency is tried as well.
+    A weak fundamental's phase is noisy, so a constant frequency is tried as well.
     """
     first, last = found.main
     shared = (min(last, peak.last) - max(first, peak.first)) / (peak.last - peak.first)
-    if shared <= 0 or found.odds.log_forced < -np.log(settings.decisive_odds):
+    if shared <= 0:
         return 0
     peak = replace(peak, amplitude=peak.amplitude / shared)
     omega = abs(found.envelope.omega(first, last))
@@ -111,12 +119,17 @@ def harmonic(x: np.ndarray, peak: Peak, found: Component, settings: Settings = S
 
 
 def _is_known(envelope: Envelope, first: int, last: int, other: Component) -> bool:
-    """Whether another component is on for most of an episode, within a bin of its frequency."""
+    """Whether another component is on for most of an episode, within a bin of its frequency.
+
+    An envelope that follows the other may slip by whole cycles in a transient. That moves its mean
+    frequency, but not the median.
+    """
     shared = sum(max(min(last, b) - max(first, a), 0) for a, b in other.episodes)
     if shared <= (last - first) / 2:
         return False
-    apart = envelope.omega(first, last) - other.envelope.omega(first, last)
-    return abs(apart) < 2 * np.pi / (last - first)
+    mean = envelope.omega(first, last) - other.envelope.omega(first, last)
+    median = np.median(np.diff(envelope.phase[first:last] - other.envelope.phase[first:last]))
+    return bool(min(abs(mean), abs(median)) < 2 * np.pi / (last - first))
 
 
 def trace(
@@ -143,43 +156,76 @@ def trace(
     ]
     if not on:
         return None
-    odds = weigh(sampled(envelope, on, peak.window, settings), peak.surprise, cells, settings)
+    surprise = max(p.surprise for p in near)
+    odds = weigh(sampled(envelope, on, peak.window, settings), surprise, cells, settings)
     is_burst = any(p.is_burst for p in near)
     if not is_burst:  # without quieter times, an unsteady one is just a mode
         odds = replace(odds, log_evidence=odds.log_evidence | {UNSTEADY: -np.inf})
     return Component(peak, envelope, on, is_burst, odds)
 
 
-def _with_fundamental(
+def log_coincidence(fundamental: Component, other: Component, order: int) -> float:
+    """The log of how much likelier another forcing's frequency and size are, if it is this harmonic
+    than if it is unrelated.
+
+    Of a fundamental with c cycles, an unrelated line lies on a given multiple about once in c
+    times. A harmonic is the less likely, the higher it is as the first to show, and the more it
+    exceeds its fundamental.
+    """
+    first, last = fundamental.main
+    cycles = abs(fundamental.envelope.omega(first, last)) * (last - first) / (2 * np.pi)
+    excess = max(other.peak.amplitude / fundamental.peak.amplitude, 1)
+    return float(np.log(cycles / excess / (1 if fundamental.harmonics else order) + TINY))
+
+
+def _joined(
+    x: np.ndarray, one: Component, other: Component, settings: Settings
+) -> Component | None:
+    """The slower with the faster as its harmonic, if that is more probable than two unrelated
+    forcings, or a forcing and a mode. The evidence for a forcing is then that of both."""
+    slower, faster = sorted((one, other), key=lambda each: each.peak.omega)
+    if not (order := harmonic(x, faster.peak, slower, settings)):
+        return None
+    coincidence = log_coincidence(slower, faster, order)
+    if coincidence + min(slower.odds.log_forced, faster.odds.log_forced, 0) <= 0:
+        return None
+    joined = slower.with_harmonics(order, *(order * n for n in faster.harmonics))
+    return replace(joined, odds=slower.odds.times(faster.odds.log_forced + coincidence))
+
+
+def _with(
     x: np.ndarray, found: list[Component], new: Component, settings: Settings
 ) -> list[Component]:
-    """The components and a new one, which takes over those that are its lower harmonics."""
-    others = []
+    """The components and a new one, joined with each that is its fundamental or its harmonic."""
+    others: list[Component] = []
     for other in found:
-        order = harmonic(x, other.peak, new, settings)
-        if 0 < order <= settings.highest_leading_order:
-            new = new.with_harmonics(order, *(order * n for n in other.harmonics))
-        else:
-            others.append(other)
+        joined = _joined(x, new, other, settings)
+        new, others = (joined, others) if joined else (new, [*others, other])
     return [*others, new]
 
 
 def group(
-    x: np.ndarray, peaks: list[Peak], cells: int, most: int, settings: Settings = SETTINGS
+    x: np.ndarray,
+    peaks: list[Peak],
+    known: Sequence[Component] = (),
+    settings: Settings = SETTINGS,
+    cells: int = 1,
 ) -> list[Component]:
-    """The components that explain the peaks of channels x frames. The highest peak that is left is
-    a harmonic of a component, or else it is traced as a new one, up to the ``most``."""
+    """The components that explain the peaks of channels x frames, besides the ``known`` ones. The
+    highest peak that is left is a harmonic of one that is surely forced, or else it is traced as a
+    new one. The peaks were found among so many ``cells``."""
     found: list[Component] = []
     traced = 0
-    while peaks and traced < most:
+    while peaks and traced < settings.most_components:
         for at, component in enumerate(found):
-            if order := harmonic(x, peaks[0], component, settings):
+            is_forced = component.odds.log_forced > np.log(settings.decisive_odds)
+            if is_forced and (order := harmonic(x, peaks[0], component, settings)):
                 found[at] = component.with_harmonics(order)
                 peaks = unexplained(x, peaks[1:], component, order, settings)
                 break
         else:
             traced += 1
-            new = trace(x, peaks[0], peaks, found, cells, settings)
+            new = trace(x, peaks[0], peaks, [*known, *found], cells, settings)
             peaks = unexplained(x, peaks[1:], new, settings=settings) if new else peaks[1:]
-            found = _with_fundamental(x, found, new, settings) if new else found
+            found = _with(x, found, new, settings) if new else found
     return found

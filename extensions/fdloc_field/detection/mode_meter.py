@@ -16,7 +16,8 @@ from fdloc_field.detection.spectrogram import Peak, reference_reach
 def fit_pole(beam: np.ndarray, omega: float, peak: Peak, settings: Settings = SETTINGS) -> Pole:
     """A Lorentzian on a sloping floor, fitted to the periodogram around a peak by
     Whittle's likelihood. That is the spectrum of a mode that noise drives."""
-    centre = omega * len(beam) / (2 * np.pi)
+    per_bin = 2 * np.pi / len(beam)
+    centre = omega / per_bin
     resolution = max(len(beam) / peak.window, 1)  # the peak's bin, in bins of this periodogram
     reach = resolution * reference_reach(peak.cycles, settings)
     bins = np.arange(max(centre - reach, 1), min(centre + reach, len(beam) / 2), dtype=int)
@@ -29,8 +30,6 @@ def fit_pole(beam: np.ndarray, omega: float, peak: Peak, settings: Settings = SE
         return float(np.log(np.mean(power / shape)) + np.mean(np.log(shape)))
 
     bounds = [(-2, 2), (-4, np.log(2 * reach)), (np.log(settings.dynamic_range), 2), (-4, 4)]
-    starts = [[0, log_width, -4, 0] for log_width in np.linspace(-1, np.log(reach / 2), 3)]
-    fits = [minimize(cost, start, method="L-BFGS-B", bounds=bounds) for start in starts]
-    shift, log_width, *_ = min(fits, key=lambda fit: fit.fun).x
-    per_bin = 2 * np.pi / len(beam)
+    start = [0, np.log(resolution), -4, 0]
+    shift, log_width, *_ = minimize(cost, start, method="L-BFGS-B", bounds=bounds).x
     return Pole(per_bin * (centre + shift * resolution), per_bin * np.exp(log_width))

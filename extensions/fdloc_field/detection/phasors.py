@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fdloc_field.detection.settings import SETTINGS, TINY, Settings
-from fdloc_field.signals import VOLTAGES, Signals, centred
+from fdloc_field.signals import VOLTAGES, Signals, centred, rate_per_value
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +69,9 @@ def measure(
     """
     size, rate_hz = len(phase), signals.rate_hz
     rates, window = signals.without_impulses(first, first + size), np.hanning(size)
-    covered = window @ np.isfinite(rates) / window.sum()
+    covered = np.einsum("i,ij->j", window, np.isfinite(rates)) / window.sum()
     keep = (covered >= min(settings.least_coverage, covered.max())) & (covered > 0)
-    x, channels = centred(rates[:, keep]), signals.channels[keep].reset_index(drop=True)
+    channels = signals.channels[keep].reset_index(drop=True)
 
     speed = np.gradient(phase) * rate_hz
     omega = float(np.average(speed, weights=window))
@@ -83,13 +83,14 @@ def measure(
     # Integrating by parts, this last kernel gives the phasor of the signal's derivative.
     derivative = 1j * speed * window - np.gradient(window) * rate_hz
     kernels = np.vstack([window * shifts, derivative]) * np.exp(-1j * phase)
-    spectra = (kernels.real @ x + 1j * (kernels.imag @ x)) * 2 / window.sum() / covered[keep]
+    parts = np.vstack([kernels.real, kernels.imag], dtype=rates.dtype) @ centred(rates)
+    real, imaginary = np.split(parts[:, keep] * (2 / window.sum() / covered[keep]), 2)
+    spectra = real + 1j * imaginary
 
     main, change = spectra[0], spectra[-1]
     noise = np.median(abs(spectra[1:-1]) ** 2, axis=0) + abs(main) ** 2 / size
     weighted = main / (noise + TINY)
     growth = np.vdot(weighted, change).real / (np.vdot(weighted, main).real + TINY)
-    difference = (1 - np.exp(-1j * omega / rate_hz)) * rate_hz
-    spectra /= np.where(channels["differenced"], difference, 1j * omega)
+    spectra /= rate_per_value(channels, omega, rate_hz)
     s = complex(growth, omega)
     return Phasors(channels, s, spectra[0], spectra[1:-1].T, offsets, settings.clear_deviations)

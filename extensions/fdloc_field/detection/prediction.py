@@ -24,10 +24,15 @@ def block_errors(
     return errors / (1 - abs(shapes) ** 2 @ predictable)[:, None]
 
 
+def tapered_spectrum(x: np.ndarray, settings: Settings = SETTINGS) -> np.ndarray:
+    """Channels x bins: the Fourier transform of the whole record, with its ends tapered."""
+    return fft.rfft(x * tukey(x.shape[1], settings.tapered_share))
+
+
 def prediction_errors(x: np.ndarray, settings: Settings = SETTINGS) -> np.ndarray:
     """Channels x frames, as ``x`` is, up to the highest frequency that a window of the whole record
     searches. No bin takes part in the regression that predicts it."""
-    spectrum = fft.rfft(x * tukey(x.shape[1], settings.tapered_share))
+    spectrum = tapered_spectrum(x, settings)
     errors = np.zeros_like(spectrum)
     bins = np.arange(min(spectrum.shape[1], settings.most_cycles + settings.most_reference_bins))
     for block in np.array_split(bins, len(bins) // settings.block_bins):

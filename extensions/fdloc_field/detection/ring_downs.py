@@ -59,7 +59,7 @@ def disturbances(x: np.ndarray, settings: Settings = SETTINGS) -> list[int]:
     starts = runs(leaps)[0]
     starts = starts[np.diff(starts, prepend=-np.inf) > 2 * width]
     heights = [loudness[start : start + order].max() for start in starts]
-    return sorted(starts[np.argsort(heights)[::-1][: settings.most_components]].tolist())
+    return sorted(starts[np.argsort(heights)[::-1][: settings.most_disturbances]].tolist())
 
 
 def matrix_pencil(y: np.ndarray, least_share: float = 1 / 300) -> np.ndarray:
@@ -107,7 +107,7 @@ def _modes(x: np.ndarray, start: int, stop: int, settings: Settings) -> Iterator
     frames, reach = y.shape[1], 4 * settings.ring_down_frames
     around = x[:, max(start - reach, 0) : stop + reach]
     level = np.median(abs(np.diff(around)), axis=1) + settings.dynamic_range**0.5 * y.std() + TINY
-    best = np.argsort(-y.std(axis=1) / level)[: settings.beam_channels]
+    best = np.argsort(-y.std(axis=1) / level)[: settings.ring_down_channels]
     y, around = (part[best].astype(float) / level[best, None] for part in (y, around))
     poles = matrix_pencil(y)
     swings = (2 * np.pi / frames < np.angle(poles)) & (np.angle(poles) < 2 * np.pi / 3)
@@ -129,7 +129,7 @@ def find_ring_downs(x: np.ndarray, rate_hz: float, settings: Settings = SETTINGS
     if is_sparse or x.shape[1] < 4 * step * settings.predictor_frames:
         return []
     slow = signal.resample_poly(x, 1, step, axis=1)
-    slow = principal_components(slow, 2 * settings.beam_channels)
+    slow = principal_components(slow, 2 * settings.ring_down_channels)
     starts = disturbances(slow, settings)
     found: list[RingDown] = []
     for start, following in zip(starts, [*starts[1:], slow.shape[1]], strict=False):

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdloc_field.detection.describe import describe
+from fdloc_field.detection.describe import describe_component
 from fdloc_field.detection.found import Detection
 from fdloc_field.detection.grouping import group
-from fdloc_field.detection.odds import FORCED, FORCING, NATURAL, NOISE, RING_DOWN, UNSTEADY, Pole
-from fdloc_field.detection.prediction import prediction_errors
+from fdloc_field.detection.odds import FORCED, FORCING, NATURAL, NOISE, RING_DOWN, UNSTEADY
 from fdloc_field.detection.settings import Settings
 from fdloc_field.detection.spectrogram import Peak, cell_count, find_peaks
 from fdloc_field.signals import Signals
@@ -16,9 +15,8 @@ from fdloc_field.signals import Signals
 Bins = dict[int, range]  # as `spectrogram.searched_bins` gives them
 
 
-def _without_images(peaks: list[Peak], signals: Signals) -> list[Peak]:
-    """A PMU that repeats its samples shows nothing real above half of its own frame rate."""
-    repeats = signals.channels["repeats"].to_numpy()
+def _without_images(peaks: list[Peak], repeats: np.ndarray) -> list[Peak]:
+    """A channel that repeats its samples shows nothing real above half of its own frame rate."""
     return [peak for peak in peaks if peak.omega * repeats[peak.channel] < np.pi]
 
 
@@ -26,16 +24,14 @@ def in_channels(signals: Signals, x: np.ndarray, bins: Bins, settings: Settings)
     """What stands out of channels x frames at any resolution. A broad hump is no mode."""
     cells = cell_count(x, bins)
     peaks = find_peaks(x, bins, settings.false_alarm_probability / cells, settings)  # equation 4
-    components = group(
-        x, _without_images(peaks, signals), cells, settings.most_components, settings
-    )
-    found = [describe(signals, x, one, settings) for one in components if one.odds.nature != NOISE]
+    peaks = _without_images(peaks, signals.channels["repeats"].to_numpy())
+    components = group(x, peaks, settings=settings, cells=cells)
+    found = [
+        describe_component(signals, x, one, settings)
+        for one in components
+        if one.odds.nature != NOISE
+    ]
     return [one for one in found if not one.pole or one.pole.damping <= settings.most_damping]
-
-
-def _is_in(peak: Peak, mode: Pole, settings: Settings) -> bool:
-    resolution = settings.guard_bins * 2 * np.pi / peak.window
-    return abs(peak.omega - mode.omega) < 2 * mode.decay + resolution
 
 
 def _makes_up(ring: Detection, one: Detection) -> bool:
@@ -45,44 +41,63 @@ def _makes_up(ring: Detection, one: Detection) -> bool:
     return ring.overlaps(one) and power[ring.main.first : ring.main.last].sum() > total / 2
 
 
-def with_predicted(
-    found: list[Detection],
-    rings: list[Detection],
-    signals: Signals,
-    x: np.ndarray,
-    bins: Bins,
-    settings: Settings,
+def in_residuals(
+    signals: Signals, residuals: np.ndarray, bins: Bins, settings: Settings
 ) -> list[Detection]:
-    """If nothing that was found is surely forced, and the record is not too large: with what may be
-    forced in the prediction errors, at the finest resolution.
+    """What may be forced in combinations of the channels that cancel the ambient, at the finest
+    resolution. A peak that noise gives once in a record is traced too, as its evidence decides."""
+    window = max(bins)
+    highest = settings.most_cycles * window // residuals.shape[1]
+    bins = {window: range(bins[window].start, min(bins[window].stop, highest))}
+    cells = cell_count(residuals, bins)
+    peaks = find_peaks(residuals, bins, 1 / cells, settings)
+    peaks = _without_images(peaks, np.full(len(residuals), signals.channels["repeats"].max()))
+    few = replace(settings, most_components=settings.predicted_components)
+    components = group(residuals, peaks, settings=few, cells=cells)
+    least = -np.log(settings.decisive_odds)
+    return [
+        replace(describe_component(signals, residuals, one, settings), needs_support=True)
+        for one in components
+        if one.odds.log_forced > least
+    ]
 
-    Peaks that noise gives a few times in each record are traced too, as their evidence decides.
-    """
-    decisive = np.log(settings.decisive_odds)
-    can_predict = len(bins) > 1 and len(x) > 1 and x.size <= settings.values_at_once
-    if not can_predict or any(one.odds.log_forced > decisive for one in found):
-        return found
-    errors, cells = prediction_errors(x, settings), cell_count(x, bins)
-    most = settings.predicted_components
-    peaks = find_peaks(errors, {max(bins): bins[max(bins)]}, most / cells, settings)
-    settled = -np.log(settings.overwhelming_odds)
-    modes = [one.pole for one in found if one.pole and one.odds.log_forced < settled]
-    peaks = [peak for peak in peaks if not any(_is_in(peak, mode, settings) for mode in modes)]
-    further = []
-    for component in group(errors, _without_images(peaks, signals), cells, most, settings):
-        odds = component.odds.times(-np.log(settings.prediction_doubt))
-        one = describe(signals, x, replace(component, odds=odds), settings)
-        is_new = one.odds.log_forced > -decisive and not any(map(one.overlaps, found))
-        if (one.nature == FORCED or is_new) and not any(_makes_up(ring, one) for ring in rings):
-            further.append(replace(one, needs_support=one.nature != FORCED))
-    return [*further, *(one for one in found if not any(map(one.overlaps, further)))]
+
+def _beside(found: list[Detection], others: list[Detection]) -> list[Detection]:
+    """Those that overlap none of the others."""
+    return [one for one in found if not any(map(one.overlaps, others))]
+
+
+def without_a_network(
+    faint: list[Detection], found: list[Detection], settings: Settings
+) -> list[Detection]:
+    """What shows in the prediction errors has nothing to confirm it, and a prediction distorts a
+    mode. So it must be decisive, and lie where the channels showed nothing."""
+    least = np.log(settings.decisive_odds)
+    return _beside([one for one in faint if one.odds.log_forced > least], found)
+
+
+def supported(found: list[Detection]) -> list[Detection]:
+    """What shows in the residuals counts only if it is forced. It then takes the place of whatever
+    the channels showed there, unless that is forced too."""
+    direct = [one for one in found if not one.needs_support]
+    faint = [one for one in found if one.needs_support and one.nature == FORCED]
+    faint = _beside(faint, [one for one in direct if one.nature == FORCED])
+    return faint + _beside(direct, faint)
+
+
+def needs_residuals(found: list[Detection], x: np.ndarray, settings: Settings) -> bool:
+    """Whether nothing that was found is surely forced, and there are channels to combine in a
+    record that is neither too short nor too long."""
+    is_settled = any(one.odds.log_forced > np.log(settings.decisive_odds) for one in found)
+    least, most = 2 * settings.shortest_window_frames, settings.most_residual_frames
+    return not is_settled and len(x) > 1 and least <= x.shape[1] <= most
 
 
 def _replaces(ring: Detection, one: Detection, settings: Settings) -> bool:
     """Whether a ring-down is what the spectrogram found. It is not if the envelope rules that out,
     or may be forced and shows no disturbance."""
-    if not _makes_up(ring, one):
-        return False
+    if not _makes_up(ring, one) or one.needs_support:
+        return _makes_up(ring, one)
     if ring.main.first == 0:
         return one.nature == NATURAL
     log = one.odds.log_evidence
@@ -103,7 +118,8 @@ def with_ring_downs(
     """The matrix pencil follows several modes at once, so its ``rings`` take the place of what the
     spectrogram found there. But it also takes a forcing's start for one."""
     found = [one for one in found if not any(_replaces(ring, one, settings) for ring in rings)]
-    return found + [ring for ring in rings if not any(_is_part_of(ring, one) for one in found)]
+    sure = [one for one in found if not one.needs_support]
+    return found + [ring for ring in rings if not any(_is_part_of(ring, one) for one in sure)]
 
 
 def _repeats(one: Detection, other: Detection) -> bool:
@@ -112,7 +128,8 @@ def _repeats(one: Detection, other: Detection) -> bool:
         return bool(one.glitch_hz and other.glitch_hz)
     if one.is_ring_down and other.is_ring_down and one.main.first == other.main.first:
         return False  # the matrix pencil has told them apart
-    return one.is_ambient == other.is_ambient and one.overlaps(other)
+    is_alike = (one.is_ambient, one.needs_support) == (other.is_ambient, other.needs_support)
+    return is_alike and one.overlaps(other)
 
 
 def distinct(found: list[Detection]) -> list[Detection]:

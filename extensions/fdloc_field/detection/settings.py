@@ -26,12 +26,6 @@ class Settings(Constants):
     lowest_hz: float = constant(
         0.01, "Hz", "Start of the search, unless frames are sparse.", "Dispatch is slower."
     )
-    given_frequency_tolerance: float = constant(
-        0.04,
-        "relative",
-        "Band searched on each side of a given frequency.",
-        "A mode's response is that wide.",
-    )
     fewest_cycles: int = constant(3, "cycles", "Shortest oscillation.", "Less is a transient.")
     most_cycles: int = constant(
         512, "cycles", "Most in one window.", "Few sources keep their phase longer."
@@ -72,6 +66,12 @@ class Settings(Constants):
     values_at_once: int = constant(
         2_000_000, "samples", "How many are transformed together.", "It bounds the memory."
     )
+    given_frequency_tolerance: float = constant(
+        0.04,
+        "relative",
+        "Band searched on each side of a given frequency.",
+        "A mode's response is that wide.",
+    )
     block_bins: int = constant(
         10,
         "bins",
@@ -79,7 +79,10 @@ class Settings(Constants):
         "The ambient shapes change little in them.",
     )
     predicted_components: int = constant(
-        6, "1", "How many peaks of the prediction errors are traced.", "It bounds the time."
+        3, "1", "How many peaks of the residuals are traced.", "Each may cost a fit."
+    )
+    most_residual_frames: int = constant(
+        40_000, "frames", "Longest record whose residuals are searched.", "It bounds the memory."
     )
     tapered_share: float = constant(
         1 / 8,
@@ -129,12 +132,6 @@ class Settings(Constants):
         "of the power",
         "What a harmonic must have in step with its fundamental.",
         "It allows a drift of a third of a cycle.",
-    )
-    highest_leading_order: int = constant(
-        12,
-        "1",
-        "Last harmonic that may be clearer than its fundamental.",
-        "Any frequency is near a high multiple of a slow one.",
     )
     most_components: int = constant(24, "1", "How many peaks are traced.", "It bounds the time.")
 
@@ -187,21 +184,6 @@ class Settings(Constants):
     decisive_odds: float = constant(
         100.0, "1", "At these odds, the envelope has settled it.", "They are usually called so."
     )
-    overwhelming_odds: float = constant(
-        1e4, "1", "At these, no other evidence is sought.", "A network seldom makes up for them."
-    )
-    prediction_doubt: float = constant(
-        10.0,
-        "1",
-        "What divides the odds of a forcing that shows in the prediction errors alone.",
-        "The prediction distorts a mode.",
-    )
-    harmonic_odds: float = constant(
-        20.0,
-        "1",
-        "What a locked harmonic multiplies the odds of a forcing by.",
-        "A mode has one only if it is large enough to be nonlinear.",
-    )
 
     # Ring-downs after a disturbance (equations 15 and 16).
     ring_down_rate_hz: float = constant(
@@ -219,6 +201,13 @@ class Settings(Constants):
     leap_ratio: float = constant(
         3.0, "1", "A disturbance over what came just before.", "Less is the last one's echo."
     )
+    most_disturbances: int = constant(24, "1", "How many are fitted.", "It bounds the time.")
+    ring_down_channels: int = constant(
+        8,
+        "principal components",
+        "How many are fitted, of twice as many that are searched.",
+        "A grid has few modes that ring at once.",
+    )
     most_damping: float = constant(
         0.2, "1", "Of a mode that is listed.", "A broader hump is seldom one mode."
     )
@@ -233,8 +222,17 @@ class Settings(Constants):
     glitch_frames: int = constant(
         3, "frames", "Longest glitch of a recorder.", "The grid rings for longer after a step."
     )
+    glitch_ratio: float = constant(
+        4.0, "1", "What a glitch explains, over all other frames.", "A square wave's edge has 1."
+    )
     glitch_repeats: int = constant(
         10, "periods", "Fewest that are averaged to find a glitch.", "Fewer leave too much noise."
+    )
+    highest_leading_order: int = constant(
+        12,
+        "1",
+        "Last harmonic of a glitch that may be its clearest.",
+        "Any frequency is near a high multiple of a slow one.",
     )
 
     # Phasors.
@@ -257,7 +255,8 @@ class Settings(Constants):
         3.0, "s.d.", "Size at which a phasor stands out.", "Noise has it in 1 of 8,000."
     )
 
-    # What earlier releases had. Each can still be given and read, and changes no answer.
+    # What earlier releases had. Each can still be given and read, and changes no answer: see
+    # `Constants`.
     highest_aliased_order: InitVar[int] = 7
     largest_step_variance: InitVar[float] = 0.1
     significance: InitVar[float] = 0.005

@@ -9,11 +9,13 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from fdloc.grid import Grid
-from fdloc_field.detection import FORCED, NATURAL, SETTINGS, Detection, Settings, detect
+from fdloc_field.detection import NATURAL, SETTINGS, Detection, Settings, detect
 from fdloc_field.detection.artefacts import log_odds_of_one_pmu
 from fdloc_field.detection.odds import NOISE
+from fdloc_field.detection.search import supported
 from fdloc_field.locator import answer, methods, severity
 from fdloc_field.locator.bayes.prior import DEFAULT_PRIOR, Prior
+from fdloc_field.locator.bayes.residuals import residuals
 from fdloc_field.locator.findings import Mode
 from fdloc_field.locator.flows import MeasuredFlows, measured_flows
 from fdloc_field.locator.inputs import prepare
@@ -26,7 +28,6 @@ from fdloc_field.signals import Signals
 
 #: On a smaller grid, NumPy's and SciPy's thread pools only get in each other's way.
 THREADED_ABOVE_NODES = 2000
-MOST_DOUBTFUL_MODES = 3  # each costs a pass of the fit
 _thread_pools = cache(ThreadpoolController)
 
 
@@ -83,8 +84,13 @@ class Analysis:
     @cached_property
     def found(self) -> list[Detection]:
         """All that stands out: the oscillations and the natural modes."""
+        of_network = self._residuals if self.grid else None
         with _thread_pools().limit(limits=1):  # the detector has threads of its own
-            return detect(self.signals, self.frequency_hz, self.settings)
+            return detect(self.signals, self.frequency_hz, self.settings, of_network)
+
+    def _residuals(self, signals: Signals) -> np.ndarray:
+        assert self.grid is not None
+        return residuals(signals, self.grid, self.inputs.nominal_hz, self.prior, self.settings)
 
     @cached_property
     def flows(self) -> MeasuredFlows:
@@ -113,16 +119,16 @@ class Analysis:
 
     @cached_property
     def detections(self) -> list[Detection]:
-        """The oscillations to locate; and the few modes that a network is likeliest to show to be
-        forced after all."""
-        least = -np.log(self.settings.overwhelming_odds)
-        doubtful = [one for one in self.modes if one.odds.log_forced > least]
-        doubtful = sorted(doubtful, key=lambda one: -one.odds.log_forced)[:MOST_DOUBTFUL_MODES]
-        return [d for d in self.found if d in doubtful or self._is_oscillation(self.modes.get(d))]
+        """The oscillations to locate."""
+        return [
+            one
+            for one in self.found
+            if one.needs_support or self._is_oscillation(self.modes.get(one))
+        ]
 
     def _verdict(self, method: Method, detection: Detection, prior: Prior) -> Verdict:
         """A glitch and a sure mode have no source, and one PMU's voltage cannot show one."""
-        if detection.odds.log_forced < -np.log(self.settings.overwhelming_odds):
+        if detection.odds.log_forced < -np.log(self.settings.decisive_odds):
             return Verdict()
         lines = self.lines(detection)
         has_one_voltage = self.signals.channels["bus"].nunique() == 1 and lines.empty
@@ -139,23 +145,24 @@ class Analysis:
         is_transient = is_within and cycles < self.thresholds.transient_cycles
         return min(verdict.log_factor or 0.0, 0.0 if is_transient else np.inf)
 
+    def _weighed(self, found: Detection, verdict: Verdict) -> Detection:
+        """Once the verdict has had its say on whether there is a source."""
+        odds = found.odds.times(self._log_factor(found, verdict))
+        if verdict.log_lone_fault is not None:
+            lone = log_odds_of_one_pmu(found.main.phasors, self.settings, verdict.log_lone_fault)
+            odds = replace(odds, log_artefact=lone)
+        return replace(found, odds=odds)
+
     def _findings(
         self, verdicts: Mapping[Detection, Verdict]
     ) -> tuple[list[Oscillation], list[Mode]]:
-        """All that was found, once each verdict has had its say on whether there is a source."""
+        """All that is no noise, as the user sees it."""
+        before = {self._weighed(one, verdicts.get(one, Verdict())): one for one in self.found}
         oscillations, modes = [], []
-        for found in self.found:
-            verdict, lines = verdicts.get(found, Verdict()), self.lines(found)
-            odds = found.odds.times(self._log_factor(found, verdict))
-            if verdict.log_lone_fault is not None:
-                lone = log_odds_of_one_pmu(
-                    found.main.phasors, self.settings, verdict.log_lone_fault
-                )
-                odds = replace(odds, log_artefact=lone)
-            weighed = replace(found, odds=odds)
-            is_nothing = weighed.nature == NOISE or found.needs_support and weighed.nature != FORCED
-            if is_nothing and not self.frequency_hz:
+        for weighed in before if self.frequency_hz else supported(list(before)):
+            if weighed.nature == NOISE and not self.frequency_hz:
                 continue
+            verdict, lines = verdicts.get(before[weighed], Verdict()), self.lines(before[weighed])
             mode = self._mode(weighed, lines) if weighed.nature == NATURAL else None
             modes += [mode] if mode else []
             if self._is_oscillation(mode):

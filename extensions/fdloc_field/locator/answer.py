@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fdloc.compat import keep_former_names
 from fdloc.grid import Grid
 from fdloc_field.detection import FORCED, NATURAL, Detection, Segment
 from fdloc_field.locator import wording
@@ -15,6 +16,8 @@ from fdloc_field.locator.result import Oscillation
 from fdloc_field.locator.verdict import Verdict
 from fdloc_field.recording.wall_clock import WallClock
 from fdloc_field.signals import VOLTAGES
+
+keep_former_names(__name__)
 
 MOST_RANKED = 50  # buses
 CLAIMED_CHANCE = 0.9  # of a forcing; with less, the bus was wrong half the time in development

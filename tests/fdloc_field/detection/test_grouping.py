@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fdloc_field.detection.envelope import Envelope
-from fdloc_field.detection.grouping import Component, trace, unexplained
+from fdloc_field.detection.grouping import Component, log_coincidence, trace, unexplained
 from fdloc_field.detection.spectrogram import Peak
 
 FRAMES = 6000
@@ -36,3 +36,24 @@ def test_a_peak_within_a_bin_of_a_known_oscillation_is_not_a_new_one(cycles_apar
     other = Envelope(x[0], np.ones(FRAMES), 2 * np.pi * (500 + cycles_apart) * N / FRAMES, 100)
     known = Component(peak(500, 1.0), other, [(0, FRAMES)], False, 0.0)
     assert (trace(x, peak(500, 1.0), [peak(500, 1.0)], [known]) is not None) == is_new
+
+
+def test_an_envelope_that_slips_against_a_known_one_is_not_a_new_one():
+    """They keep step, but for three cycles that are lost within a tenth of the record."""
+    x = np.cos(2 * np.pi * 500 * N / FRAMES).astype(np.float32)[None]
+    phase = 2 * np.pi * (500 * N / FRAMES + 3 * np.clip((N - 2000) / 600, 0, 1))
+    other = Envelope(x[0], np.ones(FRAMES), phase, 100)
+    known = Component(peak(500, 1.0), other, [(0, FRAMES)], False, 0.0)
+    assert trace(x, peak(500, 1.0), [peak(500, 1.0)], [known]) is None
+
+
+def test_an_unrelated_line_seldom_lies_on_a_low_multiple():
+    """By hand: 500 cycles, as the first harmonic to show and of the third order, give 500 / 3.
+    At four times the fundamental's size, it is four times less."""
+    envelope = Envelope(np.ones(FRAMES), np.ones(FRAMES), 2 * np.pi * 500 * N / FRAMES, 100)
+    fundamental, small, large = (
+        Component(peak(cycles, size), envelope, [(0, FRAMES)], False, 0.0)
+        for cycles, size in ((500, 1.0), (1500, 0.1), (1500, 4.0))
+    )
+    assert np.exp(log_coincidence(fundamental, small, 3)) == pytest.approx(500 / 3)
+    assert np.exp(log_coincidence(fundamental, large, 3)) == pytest.approx(500 / 12)

@@ -141,24 +141,21 @@ def load_exponent(base, x):
         yield (build(alone, steeper).matrix - build(alone).matrix) @ x
 
 
-def with_more_inertia(base):
-    """For each plant, the model with one standard deviation more."""
-    for plant, machine in base.grid.machines.iterrows():
-        if np.isnan(machine.h_s):  # the only plant with the typical value
-            factor = 1 + PRIOR.inertia_sd * PRIOR.assumed_inertia_factor
-            prior = replace(PRIOR, typical_inertia_s=factor * PRIOR.typical_inertia_s)
-            yield build(base.grid, prior)
-        else:
-            h_s = (1 + PRIOR.inertia_sd) * machine.h_s
-            yield build(changed(base.grid, "machines", plant, h_s=h_s))
-
-
 def with_each_plant(base, field, values):
     """For each plant, the model in which it alone has its new value of a field of `Plants`."""
     for is_this in np.eye(3, dtype=bool):
         new = np.where(is_this, values, getattr(base.plants, field))
         plants = replace(base.plants, **{field: new})
         yield model.assemble(base.grid, CHANNELS, S, base.branches, plants, PRIOR)
+
+
+def with_more_inertia(base):
+    """Each plant keeps its size, so its governor and its damping stay as they are."""
+    machines = base.grid.machines
+    stored_s = machines.h_s * machines.mva / base.grid.base_mva
+    stored_s[2] = PRIOR.typical_inertia_s * base.plants.rating[2]  # it has no stated inertia
+    change = PRIOR.inertia_sd * 2 * stored_s.to_numpy() * S**2 / (2 * np.pi * 60)
+    return with_each_plant(base, "swing_equation", base.plants.swing_equation + change)
 
 
 def with_more_damping(base):
@@ -178,6 +175,7 @@ def with_other_loss(base, axis):
 
 
 NETWORK_ORACLES = (branch_admittance, branch_angle, load_angle, plant_output, load_exponent)
+RETIRED = ("load_angle", "plant_output")  # released functions, which the fit no longer calls
 PLANT_ORACLES = {
     "inertia": with_more_inertia,
     "rotor_damping": with_more_damping,
@@ -210,7 +208,7 @@ def test_a_real_parameter_against_a_finite_difference(base, x, expected_columns,
 
 
 def test_the_fit_has_all_those_parameters_and_no_other(base, x, expected_columns):
-    expected = np.hstack(list(expected_columns.values()))
+    expected = np.hstack([each for name, each in expected_columns.items() if name not in RETIRED])
     assert_allclose(errors.errors_at(base, x, PRIOR).columns.toarray(), expected, 1e-5, 1e-6)
 
 
@@ -237,7 +235,6 @@ def drawn_responses(base, x):
     """By the name of the term: draws x equations, from a random complex gain for each device."""
     rng = np.random.default_rng(1)
     index, nodes, machines = base.index, base.grid.nodes, base.grid.machines
-    output = machines.set_index("node")[["p_pu", "q_pu"]].reindex(nodes.index, fill_value=0)
 
     def draws(rows, *per_sd):
         found = np.zeros((DRAWS, len(x)), complex)
@@ -253,23 +250,19 @@ def drawn_responses(base, x):
     # With one machine in a plant, a field voltage reaches the d axis through one lag.
     field_lag = 1 / (1 + S * PRIOR.field_time_constant_s)
     known_sd = PRIOR.known_regulator_sd * abs(50 / (1 + 0.1 * S))
-    known_sd += PRIOR.known_regulator_floor * PRIOR.regulator_gain_sd
     regulator_sd = np.array([PRIOR.regulator_gain_sd, known_sd, PRIOR.regulator_gain_sd])
     speed_pu = S * x[index.rotor] / (2 * np.pi * 60)
-    reactive_load = nodes.load_q_pu + PRIOR.load_reactive_ratio * nodes.load_p_pu
-    reactive_load += PRIOR.converter_reactive_ratio * nodes.converter_p_pu
+    reactive_load = nodes.load_q_pu + PRIOR.converter_reactive_ratio * nodes.converter_p_pu
     return {
         "active_response": draws(
             index.angle,
             PRIOR.load_active_sd * np.hypot(nodes.load_p_pu, nodes.load_q_pu) * v,
             PRIOR.converter_active_sd * nodes.converter_p_pu * v,
-            PRIOR.plant_output_sd * output.p_pu * v,
         ),
         "reactive_response": draws(
             index.magnitude,
             PRIOR.load_exponent_sd * reactive_load * v,
             PRIOR.shunt_sd * nodes.shunt_b_pu * v,
-            PRIOR.plant_output_sd * output.q_pu * v,
         ),
         "governor_response": draws(index.rotor, change(build(base.grid, governor))[index.rotor]),
         "regulator_response": draws(index.d_axis, regulator_sd * field_lag * v[machines.node]),
@@ -294,16 +287,11 @@ def phasors_with(values, neighbours):
     return Phasors(CHANNELS, S, values, neighbours, offsets)
 
 
-def test_the_ambient_covariance_is_that_of_the_nearer_neighbours(base):
+def test_the_ambient_covariance_is_that_of_the_neighbours(base):
     rng = np.random.default_rng(2)
     root = circular_normal(rng, len(CHANNELS), 3)
     near = phasors_with(np.ones(len(CHANNELS)), root @ circular_normal(rng, 3, DRAWS))
-    with_far = replace(
-        near,
-        neighbours=np.hstack([near.neighbours, np.full((len(CHANNELS), 1), 1e4)]),
-        offsets=np.append(near.offsets, 12),
-    )
-    shapes = problem.set_up(base, with_far, PRIOR).noise.shapes
+    shapes = problem.set_up(base, near, PRIOR).noise.shapes
     assert_allclose(shapes @ shapes.conj().T, root @ root.conj().T, atol=0.1)
 
 
@@ -359,9 +347,8 @@ def test_each_part_of_the_covariance_against_draws(base, x, monkeypatch, part, d
     elif part == "floor":
         drawn = circular_normal(rng, DRAWS, count) * np.sqrt(task.noise.floor)
     elif part == "gains":
-        in_any_direction = np.sqrt(2 * PRIOR.gain_phase_ratio) * circular_normal(rng, DRAWS, count)
         sd = np.where(CHANNELS.line == "", PRIOR.voltage_gain_sd, PRIOR.flow_gain_sd)
-        drawn = y * sd * (rng.normal(size=(DRAWS, count)) + in_any_direction)
+        drawn = y * sd * rng.normal(size=(DRAWS, count))
     else:
         sd_s = PRIOR.aligned_delay_sd_s if delay_known else PRIOR.delay_sd_s
         delay_s = rng.normal(0, sd_s, (DRAWS, 4))[:, pd.factorize(CHANNELS.bus)[0]]

@@ -49,6 +49,15 @@ def test_the_source_pays_for_all_damping_in_a_lossless_grid(case, entry):
     assert (conjugates(model, x) @ source).imag == pytest.approx(-plant_energy(model, x).sum())
 
 
+def test_an_area_with_a_nominal_rating_is_as_large_as_its_inertia(case):
+    """The same machines, with their inertia constants stated on a tenth of their ratings."""
+    grid = case("case9")
+    grid = replace(grid, machines=grid.machines.assign(mva=1000.0, h_s=5.0))
+    nominal = replace(grid, machines=grid.machines.assign(mva=100.0, h_s=50.0))
+    first, second = (build_model(each, NO_CHANNELS, 3j, 60, Prior()) for each in (grid, nominal))
+    assert_allclose(first.matrix.toarray(), second.matrix.toarray())
+
+
 def test_a_regulator_is_its_block_diagram(write):
     """SEXS with TA/TB = 0.1, TB = 10, K = 100 and TE = 0.05, by hand at s = 2j."""
     dyr = "1 'GENROU' 1 6 .05 .8 .05 4 0 1.8 1.7 .3 .5 .2 .1 0 0 /\n1 'SEXS' 1 .1 10 100 .05 -4 4 /"

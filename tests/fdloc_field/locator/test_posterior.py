@@ -86,7 +86,7 @@ class Dense:
         )
 
         with_data = self.by_error @ self.of_errors.T
-        variance = (1 + PRIOR.energy_tolerance**2) * (self.by_error**2).sum(axis=1)
+        variance = (self.by_error**2).sum(axis=1)
         left = variance - np.diag(with_data @ np.linalg.solve(self.sigma, with_data.T))
         mean, plants = self.mean + with_data @ weighted, np.arange(len(variance))
         ratio = (PRIOR.negative_damping_probability + ndtr(-mean / left**0.5)) / (
@@ -159,6 +159,7 @@ def test_the_odds_of_a_further_load(first_pass):
     )
     gain = np.array([dense.log_posterior([best, load]) for load in loads])
     gain -= dense.log_posterior([best]) - dense.log_source_factor([best])
+    gain += np.log(PRIOR.further_source_odds)
     is_large = np.array(
         [dense.effect([best, load]) >= 0.2 * dense.effect([best]) for load in loads]
     )
@@ -173,6 +174,7 @@ def test_a_set_has_one_posterior_in_any_order(first_pass):
     task, done = first_pass
     dense, pair = Dense(task, done), [int(at) for at in np.flatnonzero(task.sources.plant < 0)[:2]]
     expected = dense.log_posterior(pair) + dense.log_source_factor(pair[::-1])
+    expected += np.log(PRIOR.further_source_odds)
     for members in (pair, pair[::-1]):
         assert done.search.log_posterior(tuple(members)) == pytest.approx(expected, abs=1e-4)
     assert done.search.log_posterior(()) == 0
@@ -185,18 +187,13 @@ def test_the_odds_of_a_source_are_summed_over_its_places(first_pass):
     assert done.search.log_odds_of_a_source(done.members[:1]) == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("misfit", "has_machine_data", "temperature"),
-    [(0.5, True, 2), (9, True, 6), (0.5, False, 3), (9, False, 6)],
-)
+@pytest.mark.parametrize(("has_machine_data", "temperature"), [(True, 2), (False, 3)])
 def test_the_probabilities_are_tempered_as_in_equation_16(
-    first_pass, monkeypatch, misfit, has_machine_data, temperature
+    first_pass, monkeypatch, has_machine_data, temperature
 ):
-    """The first pass gets all the weight here, so that its posterior alone counts."""
     task, done = first_pass
-    monkeypatch.setattr(fit.Pass, "misfit", lambda self: misfit)
     monkeypatch.setattr(conclusion, "_lacks_machine_data", lambda *_: not has_machine_data)
     one_pass = Fit(task, [replace(done, members=done.members[:1])])
-    found = conclusion.probabilities(one_pass, done.members[0], replace(PRIOR, early_share=1.0))
+    found = conclusion.probabilities(one_pass, done.members[0], PRIOR)
     log_posterior = done.search.scores(()).posterior[: len(found)]
     assert_allclose(found, softmax(log_posterior / temperature))

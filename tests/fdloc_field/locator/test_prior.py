@@ -3,6 +3,8 @@
 import ast
 from pathlib import Path
 
+import pytest
+
 from fdloc_field.locator import bayes
 from fdloc_field.locator.bayes.prior import Prior
 
@@ -24,3 +26,10 @@ def test_each_constant_is_used():
     nodes = [node for path in MODULES for node in ast.walk(ast.parse(path.read_text("utf-8")))]
     used = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
     assert set(Prior().table()["constant"]) - used == set()
+
+
+def test_a_retired_constant_is_kept_with_a_warning():
+    with pytest.warns(FutureWarning, match="Prior.early_share no longer changes"):
+        prior = Prior(early_share=0.5, temperature=1.0)
+    assert (prior.early_share, prior.relaxation, prior.temperature) == (0.5, 0.5, 1.0)
+    assert Prior(early_share=0.15) == Prior()

@@ -10,6 +10,7 @@ Notebook 09 derives it, and its equation numbers are cited throughout. In the or
     posterior, search                   the probability of each set of candidates, and the best set
     fit, swaps                          the passes
     harmonics, conclusion, advice       the answer
+    residuals                           what the equations leave of a recording, for the detector
 """
 
 from collections.abc import Sequence
@@ -68,7 +69,6 @@ def _assumptions(fit: Fit, phasors: Phasors, prior: Prior) -> list[str]:
         notes.append(f"For speed, {len(fit.problem.pmus)} of the PMUs were used.")
     spread_s = fit.passes[-1].state.delays_s.std()
     if spread_s > prior.noticed_delay_s:
-        notes.append(
-            f"The PMUs seem out of step, by about {1000 * spread_s:.0f} ms (s.d.); allowed for."
-        )
+        spread = f"{1000 * spread_s:.0f} ms (s.d.)"
+        notes.append(Routine(f"The PMUs seem out of step, by about {spread}; allowed for."))
     return notes

@@ -21,7 +21,7 @@ class Sources:
     Attributes:
         node, kind, chance: (C,) where and what each is, and its prior probability.
         plant: (C,) the plant that it is part of, or -1.
-        rows, weights: (C, 2) the two equations that it enters, and the size with which it does.
+        rows, weights: (C, 2) the two equations that it enters, and 1 for each that counts.
     """
 
     node: np.ndarray
@@ -56,7 +56,7 @@ def possible_sources(model: Model, prior: Prior) -> Sources:
     groups = [of_plant, of_plant, odds / odds.sum()]
     first_rows = np.concatenate([index.rotor, index.d_axis, index.angle[nodes]])
     second_rows = np.concatenate([index.rotor, index.d_axis, index.magnitude[nodes]])
-    weights = np.array([[1, 0], [1, prior.reactive_ratio]])
+    weights = np.array([[1, 0], [1.0, 1.0]])
     return Sources(
         node=np.concatenate([model.plants.node, model.plants.node, nodes]),
         kind=np.append(np.repeat(["governor", "exciter"], len(plants)), kinds),

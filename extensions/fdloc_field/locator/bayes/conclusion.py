@@ -25,28 +25,18 @@ def _lacks_machine_data(problem: Problem, prior: Prior) -> bool:
     return bool(problem.model.plants.is_assumed.mean() > prior.assumed_data_share)
 
 
-def _temperature(problem: Problem, last: Pass, prior: Prior) -> float:
-    """The temperature of equation 16. It is higher without machine data, and for a poor fit."""
+def _temperature(problem: Problem, prior: Prior) -> float:
+    """The temperature of equation 16. It is higher without machine data."""
     lacks_data = _lacks_machine_data(problem, prior)
-    least = prior.assumed_data_temperature if lacks_data else prior.temperature
-    return max(least, prior.temperature * last.misfit() ** 0.5)
+    return max(prior.temperature, prior.assumed_data_temperature if lacks_data else 0)
 
 
 def probabilities(fit: Fit, source: int, prior: Prior) -> np.ndarray:
-    """(C,) the probability of each candidate in the place of this source.
-
-    The last pass's errors belong to the x of its own best source, which flatters that source. So
-    the first passes, which are more neutral, get a share.
-    """
+    """Equation 16: (C,) the probability of each candidate in the place of this source of the last
+    pass, the other members being held."""
     last = fit.passes[-1]
-    rest = without(last.members, source)
-    temperature = _temperature(fit.problem, last, prior)
-    early = [
-        softmax(each.search.allowed_sources(rest) / temperature)
-        for each in fit.passes[: prior.early_passes]
-    ]
-    final = last.search.marginal(last.members, source, temperature)
-    return (1 - prior.early_share) * final + prior.early_share * np.mean(early, axis=0)
+    log_posterior = last.search.allowed_sources(without(last.members, source))
+    return softmax(log_posterior / _temperature(fit.problem, prior))
 
 
 def _by_node(problem: Problem, probability: np.ndarray) -> np.ndarray:
@@ -100,7 +90,7 @@ def hidden_share(problem: Problem, last: Pass, prior: Prior) -> float:
     """How large a further source could be at most places and still not be named, as a share of the
     first source's effect on the measured voltages; at most 1."""
     whitened = last.search.whitened
-    least_gain = _temperature(problem, last, prior) * logit(prior.tentative_probability)
+    least_gain = _temperature(problem, prior) * logit(prior.tentative_probability)
     hidden = np.quantile(
         hidden_effects(whitened, last.members, least_gain, prior),
         prior.hidden_places_share,
@@ -198,7 +188,7 @@ def conclude(fit: Fit, prior: Prior, harmonics: Sequence[Fit] = ()) -> Verdict:
         others = [_of_each_source(harmonic, prior)[0] for harmonic in harmonics]
         of_sources[0] = pooled(of_sources[0], others, problem.sources.chance, prior)
     named = [_named(problem, probability, prior) for probability in of_sources]
-    temperature = _temperature(problem, last, prior)
+    temperature = _temperature(problem, prior)
     for at, source in enumerate(last.search.sources(last.members)[1:], 1):
         of_sources[at] = of_sources[at] * _needed(last, source, temperature)
         is_probable = _by_node(problem, of_sources[at]).max() > 1 / 2

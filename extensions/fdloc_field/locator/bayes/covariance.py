@@ -60,11 +60,10 @@ def circular(
 
 
 def of_gains(problem: Problem, y: np.ndarray, prior: Prior) -> np.ndarray:
-    """(2m, 2m) each channel's gain is a little off: mostly in size, and less in phase."""
+    """(2m, 2m) each channel's gain is a little off in size. An error of phase is a delay."""
     error = np.where(problem.is_flow, prior.flow_gain_sd, prior.voltage_gain_sd) * y
     cross = np.diag(error.real * error.imag)
-    in_size = np.block([[np.diag(error.real**2), cross], [cross, np.diag(error.imag**2)]])
-    return in_size + np.diag(np.tile(prior.gain_phase_ratio * abs(error) ** 2, 2))
+    return np.block([[np.diag(error.real**2), cross], [cross, np.diag(error.imag**2)]])
 
 
 def delay_effects(problem: Problem, y: np.ndarray) -> np.ndarray:

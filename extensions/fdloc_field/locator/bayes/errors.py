@@ -15,8 +15,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from fdloc.compat import keep_former_names
 from fdloc_field.locator.bayes.model import Model, conjugates
 from fdloc_field.locator.bayes.prior import Prior
+
+keep_former_names(__name__)
 
 
 @dataclass(frozen=True)
@@ -50,12 +53,6 @@ def _branch_columns(model: Model, jacobian_change: np.ndarray, x: np.ndarray) ->
     return model.collect @ _columns(flow_errors, flow_numbers, of_branch.size)
 
 
-def _stator_columns(model: Model, jacobian_change: np.ndarray, x: np.ndarray) -> sparse.csc_array:
-    """One column for each plant, whose (5, 5) stator Jacobian changes by this much."""
-    of_plant = model.index.of_plant
-    return _columns(jacobian_change @ x[of_plant, None], of_plant, len(x))
-
-
 def _diagonal_columns(change: np.ndarray, rows: np.ndarray, x: np.ndarray) -> sparse.csc_array:
     """One column for each of these rows, whose diagonal entry of A changes by this much."""
     return _columns(change * x[rows], rows, len(x))
@@ -75,16 +72,6 @@ def branch_angle(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
     return _branch_columns(model, sd_rad[:, None, None] * branches.by_angle, x)
 
 
-def load_angle(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
-    """The steady angle by which each plant's rotor leads its terminal voltage."""
-    return _stator_columns(model, prior.load_angle_sd_rad * model.plants.stator_by_angle, x)
-
-
-def plant_output(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
-    """Each plant's steady current, at a fixed load angle."""
-    return _stator_columns(model, prior.dispatch_sd * model.plants.stator_by_power, x)
-
-
 def load_exponent(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
     """The voltage exponent of each load's active power."""
     loaded = np.flatnonzero(model.load)
@@ -94,9 +81,7 @@ def load_exponent(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array
 
 def inertia(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
     """Each plant's inertia."""
-    plants = model.plants
-    relative_sd = prior.inertia_sd * np.where(plants.is_assumed, prior.assumed_inertia_factor, 1)
-    return _diagonal_columns(relative_sd * plants.inertia, model.index.rotor, x)
+    return _diagonal_columns(prior.inertia_sd * model.plants.inertia, model.index.rotor, x)
 
 
 def rotor_damping(model: Model, x: np.ndarray, prior: Prior) -> sparse.csc_array:
@@ -137,29 +122,21 @@ def _in_rows(variance: np.ndarray, rows: np.ndarray, x: np.ndarray) -> np.ndarra
     return result
 
 
-def _output_by_node(model: Model) -> np.ndarray:
-    output = np.zeros(len(model.grid.nodes), complex)
-    output[model.plants.node] = model.plants.power
-    return output
-
-
 def active_response(model: Model, x: np.ndarray, prior: Prior) -> np.ndarray:
-    """How the active power of each node's load, converter and plant answers its voltage."""
+    """How the active power of each node's load and converter answers its voltage."""
     converter = model.grid.nodes["converter_p_pu"].to_numpy()
     gain_variance = (prior.load_active_sd * abs(model.load)) ** 2
     gain_variance += (prior.converter_active_sd * converter) ** 2
-    gain_variance += (prior.plant_output_sd * _output_by_node(model).real) ** 2
     return _in_rows(gain_variance * abs(x[model.index.magnitude]) ** 2, model.index.angle, x)
 
 
 def reactive_response(model: Model, x: np.ndarray, prior: Prior) -> np.ndarray:
     """The same for reactive power, in which the node's shunt takes part too."""
     nodes = model.grid.nodes
-    reactive_load = abs(model.load.imag) + prior.load_reactive_ratio * abs(model.load.real)
+    reactive_load = abs(model.load.imag)
     reactive_load += prior.converter_reactive_ratio * abs(nodes["converter_p_pu"].to_numpy())
     of_shunt = (prior.shunt_sd * nodes["shunt_b_pu"].to_numpy()) ** 2
-    of_plant = (prior.plant_output_sd * _output_by_node(model).imag) ** 2
-    gain_variance = (prior.load_exponent_sd * reactive_load) ** 2 + (of_shunt + of_plant)
+    gain_variance = (prior.load_exponent_sd * reactive_load) ** 2 + of_shunt
     return _in_rows(gain_variance * abs(x[model.index.magnitude]) ** 2, model.index.magnitude, x)
 
 
@@ -183,7 +160,7 @@ def stabiliser_response(model: Model, x: np.ndarray, prior: Prior) -> np.ndarray
 
 
 #: Real parameters of the network and its operating point. They do not count in a plant's energy.
-NETWORK_PARAMETERS = (branch_admittance, branch_angle, load_angle, plant_output, load_exponent)
+NETWORK_PARAMETERS = (branch_admittance, branch_angle, load_exponent)
 #: Real parameters inside the plants, which do.
 PLANT_PARAMETERS = (
     inertia,

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from fdloc.compat import keep_former_members, keep_former_names
 from fdloc_field.locator.bayes.covariance import (
     Gaussian,
     circular,
@@ -23,6 +24,8 @@ from fdloc_field.locator.bayes.prior import DEFAULT_PRIOR, Prior
 from fdloc_field.locator.bayes.problem import Problem
 from fdloc_field.locator.bayes.search import StepwiseSearch
 from fdloc_field.locator.bayes.stacking import unstacked
+
+keep_former_names(__name__)
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class State:
     explained: np.ndarray | None = None
 
 
+@keep_former_members
 @dataclass(frozen=True)
 class Pass:
     """One pass of the fit.
@@ -137,26 +141,17 @@ def one_pass(problem: Problem, state: State, prior: Prior) -> Pass:
     errors, effects, data = error_model(problem, state, prior)
     whitened = whiten(problem, data, energies_at(problem, state.x, errors, effects, prior), prior)
     search = StepwiseSearch(whitened, problem.sources.node, prior)
-    members = search.best_set()
+    members = search.most_probable_set()
     estimate = posterior_mean(problem, errors, effects, data, whitened, members)
     return Pass(state, errors, data, search, members, estimate)
 
 
-def next_state(last: Pass, step: float) -> State:
-    """Equation 15: the pass's estimate, with x moved only this share of the way."""
-    return replace(last.estimate, x=last.state.x + step * (last.estimate.x - last.state.x))
-
-
 def all_passes(problem: Problem, prior: Prior, least_log_odds: float = -np.inf) -> list[Pass]:
-    """All the passes. They stop early if they agree on the best set; and at once, if the first
-    gives a source less than these odds."""
+    """Equation 15: each pass starts from the estimate of the one before. The first is the only one
+    if it gives a source less than these odds."""
     passes = [one_pass(problem, first_state(problem, prior), prior)]
     if passes[0].search.log_odds_of_a_source(passes[0].members) < least_log_odds:
         return passes
     while len(passes) < prior.most_passes:
-        step = 1.0 if len(passes) == 1 else prior.relaxation
-        passes.append(one_pass(problem, next_state(passes[-1], step), prior))
-        all_agree = len({each.members for each in passes}) == 1
-        if all_agree and len(passes) >= prior.fewest_passes:
-            break
+        passes.append(one_pass(problem, passes[-1].estimate, prior))
     return passes

@@ -38,7 +38,7 @@ def completed_machines(grid: Grid, prior: Prior) -> pd.DataFrame:
         td0_s=machines["td0_s"].where(machines["td0_s"] > 0, prior.field_time_constant_s),
         tq0_s=machines["tq0_s"].where(machines["tq0_s"] > 0, prior.q_axis_time_constant_s),
         xd=xd,
-        xq=xq.fillna(prior.typical_q_axis_ratio * xd),
+        xq=xq.fillna(xd),
         xd_transient=transient,
         xq_transient=machines["xq_transient_pu"].mask(has_no_data, transient),
     )

@@ -7,6 +7,7 @@ the frequency divider.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -60,7 +61,7 @@ class Model:
     collect: sparse.csr_array
     matrix: sparse.csc_array
 
-    @property
+    @cached_property
     def load(self) -> np.ndarray:
         """Each node's steady complex load."""
         return (self.grid.nodes["load_p_pu"] + 1j * self.grid.nodes["load_q_pu"]).to_numpy()

@@ -31,10 +31,10 @@ def ambient_power(phasors: Phasors, prior: Prior) -> np.ndarray:
     return power + prior.still_channel_floor * abs(phasors.values).max() ** 2
 
 
-def ambient_shapes(phasors: Phasors, prior: Prior) -> np.ndarray:
-    """`Noise.shapes`: a square root of the sample covariance of the nearer neighbours."""
-    near = phasors.neighbours[:, abs(phasors.offsets) < prior.ambient_reach_bins]
-    return near / np.sqrt(max(near.shape[1], 1))
+def ambient_shapes(phasors: Phasors, prior: Prior | None = None) -> np.ndarray:
+    """`Noise.shapes`: a square root of the neighbours' sample covariance. The ``prior`` is
+    not used; released programs pass it."""
+    return phasors.neighbours / np.sqrt(phasors.neighbours.shape[1])
 
 
 def own_noise(phasors: Phasors, power: np.ndarray, prior: Prior) -> np.ndarray:
@@ -46,12 +46,18 @@ def own_noise(phasors: Phasors, power: np.ndarray, prior: Prior) -> np.ndarray:
     return (prior.own_noise_factor * residual_power.mean(axis=1) + prior.own_noise_floor) * power
 
 
-def load_noise(model: Model, response: np.ndarray, power: np.ndarray, prior: Prior) -> np.ndarray:
-    """`Noise.loads`: each load varies in proportion to its size, and all together they give the
-    median channel its ambient ``power``. ``response`` is as in `problem.Problem`."""
+def load_variance(model: Model) -> np.ndarray:
+    """(equations,) up to a common factor: each load varies in proportion to its size."""
     variance = np.zeros(model.index.size)
     variance[model.index.angle] = model.load.real**2
     variance[model.index.magnitude] = model.load.imag**2
+    return variance
+
+
+def load_noise(model: Model, response: np.ndarray, power: np.ndarray, prior: Prior) -> np.ndarray:
+    """`Noise.loads`: the `load_variance` that gives the median channel its ambient ``power``.
+    ``response`` is as in `problem.Problem`."""
+    variance = load_variance(model)
     if not variance.any():
         return variance
     return variance * np.median(power / (variance @ abs(response) ** 2 + prior.tiny))
@@ -63,7 +69,7 @@ def noise_of(phasors: Phasors, model: Model, response: np.ndarray, prior: Prior)
     if not prior.ambient:
         return Noise(np.empty((len(power), 0), complex), power, np.zeros(model.index.size))
     return Noise(
-        shapes=ambient_shapes(phasors, prior),
+        shapes=ambient_shapes(phasors),
         floor=own_noise(phasors, power, prior),
         loads=load_noise(model, response, power, prior),
     )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fdloc.compat import keep_former_members
 from fdloc.grid import Grid
 from fdloc_field.locator.bayes.machines import (
     completed_machines,
@@ -19,6 +20,7 @@ from fdloc_field.locator.bayes.prior import Prior
 from fdloc_field.networks.regulators import regulator_response
 
 
+@keep_former_members
 @dataclass(frozen=True)
 class Plants:
     """For each of K plants, at one complex frequency s. Arrays have shape (K,), unless stated.
@@ -35,8 +37,7 @@ class Plants:
         swing_equation: their sum with the damping, which multiplies the rotor angle in equation 5.
         speed: pu speed per radian of rotor angle; one number for all plants.
         stator: (K, 5, 5) see `stator_jacobian`.
-        stator_by_angle, stator_by_power: its derivatives with respect to the steady load angle and,
-            relatively, the steady output.
+        stator_by_angle: its derivative with respect to the steady load angle.
     """
 
     node: np.ndarray
@@ -54,7 +55,6 @@ class Plants:
     speed: complex
     stator: np.ndarray
     stator_by_angle: np.ndarray
-    stator_by_power: np.ndarray
 
 
 def stator_jacobian(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
@@ -87,8 +87,7 @@ def regulator_gains(
     """K(s) of each machine, in pu field voltage per pu terminal voltage, and its s.d."""
     stated = regulator_response(machines, s)
     typical = np.where(has_windings(machines, prior), prior.regulator_gain, 0)
-    floor = prior.known_regulator_floor * prior.regulator_gain_sd
-    stated_sd = prior.known_regulator_sd * abs(stated) + floor
+    stated_sd = prior.known_regulator_sd * abs(stated)
     is_unknown = np.isnan(stated)
     gain = np.where(is_unknown, typical, stated)
     return gain, np.where(is_unknown, prior.regulator_gain_sd, stated_sd)
@@ -114,15 +113,16 @@ def plants_at(grid: Grid, s: Any, nominal_hz: float, prior: Prior) -> Plants:
     gain, gain_sd = regulator_gains(machines, s, prior)
 
     rating = total(machines["rating"].to_numpy(float))
+    stored = total((machines["h_s"] * machines["rating"]).to_numpy(float))
+    # An equivalent of a whole area may have a vast inertia on a nominal rating.
+    rating = np.maximum(rating, stored / prior.typical_inertia_s)
     speed = s / (2 * np.pi * nominal_hz)
-    inertia = 2 * total((machines["h_s"] * machines["rating"]).to_numpy(float)) * s * speed
+    inertia = 2 * stored * s * speed
     governor = rating * speed * prior.governor_gain / (1 + prior.governor_time_constant_s * s)
 
     power = total((machines["p_pu"] + 1j * machines["q_pu"]).to_numpy(complex))
     q_admittance = total(1 / machines["xq"].to_numpy(float))
     voltage, current = in_rotor_axes(grid.voltage()[nodes], power, q_admittance)
-    stator = stator_jacobian(voltage, current)
-    no_current = np.zeros_like(current)
     return Plants(
         node=nodes,
         rating=rating,
@@ -137,8 +137,7 @@ def plants_at(grid: Grid, s: Any, nominal_hz: float, prior: Prior) -> Plants:
         governor=governor,
         swing_equation=inertia + governor + rating * speed * prior.rotor_damping,
         speed=speed,
-        stator=stator,
+        stator=stator_jacobian(voltage, current),
         # Voltage and current turn together, so the terms that hold both do not change.
-        stator_by_angle=stator_jacobian(-1j * voltage, no_current),
-        stator_by_power=stator - stator_jacobian(voltage, no_current),
+        stator_by_angle=stator_jacobian(-1j * voltage, np.zeros_like(current)),
     )

@@ -32,7 +32,7 @@ class Whitened:
         amplitude_sd: (C,) the prior size of a source's amplitudes, in the units of its equations.
         energy_per_residual: (K, 2m) how each plant's expected energy follows the residual.
         energy_explained: (N, 4, K) how each amplitude lowers that, by explaining some residual.
-        energy_sd: (K,) the s.d. of each plant's energy given the data, with the prior's tolerance.
+        energy_sd: (K,) the s.d. of each plant's energy given the data.
         voltage_gram: (C, 4, 4) a source's effects on the measured voltages, times their transpose.
     """
 
@@ -99,6 +99,11 @@ class Scores:
     posterior: np.ndarray
     without_source_factor: np.ndarray
 
+    @property
+    def source_factor(self) -> np.ndarray:
+        """(N,) the logarithm of that factor; zero for a fault."""
+        return self.posterior - self.without_source_factor
+
 
 def prior_sizes(energies: Energies, gains: np.ndarray, y: np.ndarray, prior: Prior) -> np.ndarray:
     """(C,) the prior s.d. of each source's amplitudes, from its whitened ``gains`` and data ``y``.
@@ -130,7 +135,6 @@ def whiten(problem: Problem, data: Gaussian, energies: Energies, prior: Prior) -
     of_voltages = problem.gains[..., np.tile(~problem.is_flow, 2)] * amplitude_sd[:, None, None]
     per_residual = times_inverse(energies.covariance)
     variance_left = (energies.variance - (per_residual**2).sum(axis=1)).clip(0)
-    tolerance = prior.energy_tolerance**2 * energies.variance
     return Whitened(
         y=y,
         gains=gains,
@@ -140,7 +144,7 @@ def whiten(problem: Problem, data: Gaussian, energies: Energies, prior: Prior) -
         energies=energies,
         energy_per_residual=per_residual,
         energy_explained=(gains.reshape(-1, size) @ per_residual.T).reshape(len(gains), 4, -1),
-        energy_sd=np.sqrt(variance_left + tolerance + prior.tiny_energy),
+        energy_sd=np.sqrt(variance_left + prior.tiny_energy),
         voltage_gram=of_voltages @ of_voltages.transpose(0, 2, 1),
     )
 
@@ -209,7 +213,7 @@ def log_plants_damp(
     """
     energies = whitened.energies
     exception = prior.negative_damping_probability
-    sd_before = np.sqrt((1 + prior.energy_tolerance**2) * energies.variance + prior.tiny_energy)
+    sd_before = np.sqrt(energies.variance + prior.tiny_energy)
     before = np.log(exception + ndtr(-energies.mean / sd_before))
     terms = np.log(exception + ndtr(-fits.plant_energy / whitened.energy_sd)) - before
     in_plant = np.flatnonzero(energies.plant >= 0)

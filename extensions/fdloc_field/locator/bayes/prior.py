@@ -92,12 +92,6 @@ class Prior(Constants):
         "Synchronous over transient reactance, where it is not given.",
         "It gives a usual 1.5 pu.",
     )
-    typical_q_axis_ratio: float = constant(
-        0.9,
-        "1",
-        "Synchronous reactance of the q axis over that of the d axis, where it is not given.",
-        "A round rotor is nearly the same in both axes.",
-    )
     least_rating_ratio: float = constant(
         0.8,
         "1",
@@ -133,7 +127,7 @@ class Prior(Constants):
     dispatch_sd: float = constant(
         0.3,
         "relative",
-        "S.d. of each steady branch angle and plant output.",
+        "S.d. of each steady branch angle.",
         "The day's dispatch is seldom the model's.",
     )
     branch_angle_sd_rad: float = constant(
@@ -148,12 +142,6 @@ class Prior(Constants):
         "Limit of the flow that this further angle may stand for.",
         "Across a very short branch the same angle would be an impossible flow.",
     )
-    load_angle_sd_rad: float = constant(
-        0.15,
-        "rad",
-        "S.d. of each plant's steady load angle.",
-        "It follows from the output and the q-axis reactance, which are both uncertain.",
-    )
     load_exponent_sd: float = constant(
         0.6,
         "1",
@@ -165,12 +153,6 @@ class Prior(Constants):
         "relative",
         "S.d. of each plant's inertia.",
         "It is taken to be known as well as an admittance is.",
-    )
-    assumed_inertia_factor: float = constant(
-        3.0,
-        "1",
-        "Factor on that s.d. where the inertia is a typical value.",
-        "Real inertia constants range over a factor of about three.",
     )
     rotor_damping_sd: float = constant(
         2.0,
@@ -217,12 +199,6 @@ class Prior(Constants):
         "S.d. of the response of a regulator from a DYR file.",
         "Its limits, saturation and load compensation are left out.",
     )
-    known_regulator_floor: float = constant(
-        0.1,
-        "share of regulator_gain_sd",
-        "Further s.d. of that response.",
-        "A slow regulator is not known exactly just because its response is small.",
-    )
     stabiliser_gain_sd: float = constant(
         100.0,
         "pu field voltage per pu speed",
@@ -241,29 +217,16 @@ class Prior(Constants):
         "S.d. of a converter's active response.",
         "The model holds its power constant, and its controls may not.",
     )
-    plant_output_sd: float = constant(
-        0.2,
-        "share of the output per pu voltage",
-        "S.d. of the term that a plant's steady output adds to each balance of its node.",
-        "That term depends on the dispatch too.",
-    )
     shunt_sd: float = constant(
         0.4,
         "share of the susceptance per pu voltage",
         "S.d. of a shunt's reactive response.",
         "A shunt may be switched, or stand for a controlled compensator.",
     )
-    load_reactive_ratio: float = constant(
-        0.2,
-        "1",
-        "Reactive load that is added for each unit of active load, before load_exponent_sd is "
-        "applied.",
-        "A load has a reactive response even where the model gives it no reactive power.",
-    )
     converter_reactive_ratio: float = constant(
         3.0,
         "1",
-        "The same for each unit of a converter's output.",
+        "Reactive load that a unit of a converter's output counts as, for load_exponent_sd.",
         "A converter may control its voltage, and so answer far more than a load does.",
     )
 
@@ -280,12 +243,6 @@ class Prior(Constants):
         "S.d. of each measured flow's gain.",
         "A flow has the errors of a current, a voltage and their base values.",
     )
-    gain_phase_ratio: float = constant(
-        0.15,
-        "1",
-        "Variance of a gain's error in any direction, over that in size.",
-        "A gain is mostly wrong in size, and PMUs' filters also differ a little in phase.",
-    )
     delay_sd_s: float = constant(
         0.02,
         "s",
@@ -297,12 +254,6 @@ class Prior(Constants):
         "s",
         "S.d. of each PMU's delay, if they are in step or it was given.",
         "A stated delay is rounded to about a millisecond.",
-    )
-    ambient_reach_bins: float = constant(
-        10.0,
-        "frequency bins",
-        "Neighbours nearer than this give the ambient covariance.",
-        "Farther away, other natural modes shape the ambient.",
     )
     shared_rank_share: float = constant(
         0.5,
@@ -342,12 +293,6 @@ class Prior(Constants):
     )
 
     # Sources and faults (equations 10 to 13).
-    reactive_ratio: float = constant(
-        0.5,
-        "1",
-        "Prior size of an injection's reactive input, over its active one.",
-        "Most loads draw less reactive than active power.",
-    )
     empty_bus_odds: float = constant(
         0.02,
         "1",
@@ -355,7 +300,7 @@ class Prior(Constants):
         "They are small and not zero, because the model may lack a device.",
     )
     source_strength_sd: float = constant(
-        0.6,
+        2.0,
         "share of the stored energy",
         "Prior size of a source's strength, which is its apparent energy.",
         "It is wide: a source needs little at resonance, and much away from it.",
@@ -378,12 +323,6 @@ class Prior(Constants):
         "1",
         "How steeply the probability falls below that strength.",
         "It is a soft limit, because the damping is not known.",
-    )
-    energy_tolerance: float = constant(
-        0.2,
-        "prior s.d.",
-        "How much energy a healthy plant may send.",
-        "The energy is linearised in the errors, so its sign is not exact near zero.",
     )
     negative_damping_probability: float = constant(
         0.001,
@@ -430,10 +369,11 @@ class Prior(Constants):
         "A much weaker one is more likely an error of the model.",
     )
     further_source_odds: float = constant(
-        1.0,
+        10.0,
         "1",
-        "Prior odds of each further source at the same frequency.",
-        "They are not less, as each source already pays for its place and its amplitudes.",
+        "Factor on the odds of each further source at the same frequency.",
+        "It returns part of what a source pays for amplitudes of any size, as a further one must "
+        "be near the first one's. It was chosen over 1 on development events.",
     )
     tentative_probability: float = constant(
         0.1,
@@ -453,23 +393,11 @@ class Prior(Constants):
         "How far the first estimate of x may miss each channel.",
         "An exact fit would follow the noise.",
     )
-    relaxation: float = constant(
-        0.5,
-        "1",
-        "Step towards the new x, after the first pass.",
-        "With whole steps, two rival sources can take turns.",
-    )
     most_passes: int = constant(
-        4,
-        "passes",
-        "Most passes between x and the posterior.",
-        "Each costs a factorisation, and the best set usually settles sooner.",
-    )
-    fewest_passes: int = constant(
         3,
         "passes",
-        "The fit stops after this many, if all found the same set.",
-        "The last pass then differs from the early ones that share its weight.",
+        "Passes between x and the posterior.",
+        "Each costs a factorisation, and a fourth gained nothing.",
     )
     swap_misfit: float = constant(
         2.5,
@@ -490,7 +418,7 @@ class Prior(Constants):
         "Each costs as much as the first fit.",
     )
     work_limit: float = constant(
-        1e9,
+        2.5e8,
         "channels squared times equations",
         "Limit on the channels that are fitted.",
         "It keeps a fit on a large grid to a few seconds.",
@@ -526,18 +454,6 @@ class Prior(Constants):
         "share of the plants",
         "Above this, the machine data count as mostly assumed.",
         "It is a simple majority.",
-    )
-    early_passes: int = constant(
-        2,
-        "passes",
-        "How many of the first passes share in the final probabilities.",
-        "They depend least on the source that was chosen.",
-    )
-    early_share: float = constant(
-        0.15,
-        "1",
-        "Their weight together.",
-        "It is enough to withhold confidence if they disagree with the last pass.",
     )
     least_clarity: float = constant(
         20.0,
@@ -630,6 +546,26 @@ class Prior(Constants):
         "A smaller difference could not be told from the errors.",
     )
 
+    # The residuals, in which the detector searches (equation 18).
+    residual_step: float = constant(
+        1.4,
+        "factor",
+        "Largest step between the frequencies at which the model is solved.",
+        "Blending then errs less than the model does.",
+    )
+    least_ambient: float = constant(
+        0.03,
+        "share of a channel's power",
+        "What is put down to the loads, where its own noise could explain all.",
+        "Without inputs, the equations would count as exact.",
+    )
+    ambient_draws: int = constant(
+        8,
+        "draws",
+        "Of the loads' noise, to find its size.",
+        "They give it to a third, which is near enough.",
+    )
+
     # Numerical safeguards.
     pivot_threshold: float = constant(
         0.01,
@@ -688,8 +624,23 @@ class Prior(Constants):
         "They should be nearer the truth than typical values.",
     )
 
-    # What earlier releases had. Each can still be given and read, and changes no answer.
+    # What earlier releases had. Each can still be given and read, and changes no answer: see
+    # `Constants`. Notebook 09 says why they went.
     search_stop_gain: InitVar[float] = -15.0
+    typical_q_axis_ratio: InitVar[float] = 0.9
+    load_angle_sd_rad: InitVar[float] = 0.15
+    assumed_inertia_factor: InitVar[float] = 3.0
+    known_regulator_floor: InitVar[float] = 0.1
+    plant_output_sd: InitVar[float] = 0.2
+    load_reactive_ratio: InitVar[float] = 0.2
+    gain_phase_ratio: InitVar[float] = 0.15
+    ambient_reach_bins: InitVar[float] = 10.0
+    reactive_ratio: InitVar[float] = 0.5
+    energy_tolerance: InitVar[float] = 0.0  # the released notebook 09 computes with it
+    relaxation: InitVar[float] = 0.5
+    fewest_passes: InitVar[int] = 3
+    early_passes: InitVar[int] = 2
+    early_share: InitVar[float] = 0.15
 
 
 DEFAULT_PRIOR = Prior()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from fdloc.compat import keep_former_members
 from fdloc_field.locator.bayes.posterior import (
     Members,
     Scores,
@@ -21,6 +22,7 @@ def without(members: Members, member: int) -> Members:
     return tuple(other for other in members if other != member)
 
 
+@keep_former_members
 @dataclass(frozen=True)
 class StepwiseSearch:
     """Scores sets of candidates, each once. ``nodes`` are those of the sources, which are the first
@@ -49,11 +51,7 @@ class StepwiseSearch:
     def _log_source_factors(self, members: Members) -> float:
         """Equation 12 for each source, beside the other members; and the odds of further ones."""
         sources = self.sources(members)
-        beside = [self.scores(without(members, source)) for source in sources]
-        factors = [
-            scores.posterior[source] - scores.without_source_factor[source]
-            for source, scores in zip(sources, beside, strict=True)
-        ]
+        factors = [self.scores(without(members, one)).source_factor[one] for one in sources]
         return sum(factors) + max(len(sources) - 1, 0) * np.log(self.prior.further_source_odds)
 
     def log_posterior(self, members: Members) -> float:
@@ -110,14 +108,13 @@ class StepwiseSearch:
         sizes = effects(self.whitened, members)[np.array(members) < len(self.nodes)]
         return bool(sizes.min() >= self.prior.least_effect_share * sizes.max())
 
-    def best_set(self) -> Members:
+    def most_probable_set(self) -> Members:
         """The best single source, and further members while the larger set is the more probable."""
         members = self._with_best(())
         while np.isfinite(self.allowed(members).max()):
             grown = self.grown(members)
-            if self.log_posterior(grown) <= self.log_posterior(members) or not self._is_balanced(
-                grown
-            ):
+            gains = self.log_posterior(grown) > self.log_posterior(members)
+            if not (gains and self._is_balanced(grown)):
                 break
             members = grown
         return self._in_order(members)
@@ -140,19 +137,3 @@ class StepwiseSearch:
         least_effect = self.prior.least_effect_share * effects(self.whitened, members).max()
         gain[effects_beside(self.whitened, members, self.prior) < least_effect] = -np.inf
         return softmax(np.append(gain, 0) / temperature)[:-1]
-
-    def marginal(self, members: Members, source: int, temperature: float) -> np.ndarray:
-        """(C,) the probability of each source in the place of this one, the others being held.
-
-        It is summed over the faults that are in doubt: each of the set's may be none, and the
-        likeliest further ones, with this source and without it, may be real.
-        """
-        rest = without(members, source)
-        likeliest = {
-            len(self.nodes) + int(self.fault_scores(others).argmax()) for others in (rest, members)
-        }
-        sets = [rest]
-        sets += [without(rest, fault) for fault in self.faults(rest)]
-        sets += [(*rest, fault) for fault in likeliest - set(rest)]
-        tempered = [self.allowed_sources(others) / temperature for others in sets]
-        return softmax(np.logaddexp.reduce(tempered))
