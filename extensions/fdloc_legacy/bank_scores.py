@@ -32,10 +32,10 @@ def score_event(
 ) -> list[Row]:
     """The event under one condition: ours, and with ``compare`` its rivals. With ``ablate`` too,
     the fit is repeated without each ingredient."""
-    methods = forms.every_form() if compare and condition in COMPARED else [METHODS[OURS]]
+    methods = forms.compared() if compare and condition in COMPARED else [METHODS[OURS]]
     named = {method.name: method for method in methods}
     for name in ABLATED.get(condition, []) if compare and ablate else []:
-        named[name] = forms.with_prior(ABLATIONS[name])
+        named[name] = forms.told_whether(forms.with_prior(ABLATIONS[name]))
     case = trial.Trial(trial.made_of(event), condition)
     about = {"grid": event.system.name, "event": event.kind, "seed": event.seed, "pmus": condition}
     about |= case.facts.about | {"strength": strength}

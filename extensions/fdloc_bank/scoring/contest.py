@@ -61,7 +61,7 @@ def contest(folder: Path, key: str = KEY, methods: Sequence[Method] = ()) -> pd.
     for case, truth in _cases(folder, key):
         for delays, channels in (("given", folder / "channels.csv"), ("unknown", None)):
             analysis = Analysis(read_recording(folder / f"Case{case}", channels), grid)
-            for method in methods or forms.every_form():
+            for method in methods or forms.compared():
                 row = {"case": case, "in_key": case in earlier, "delays": delays}
                 result = analysis.result(method)
                 row |= judge(result, truth) | {"found": _frequencies(result)}

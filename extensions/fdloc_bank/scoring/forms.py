@@ -2,7 +2,7 @@
 comparisons run them."""
 
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 from fdloc_field.locator import METHODS, OURS, rivals
 from fdloc_field.locator.bayes.prior import Prior
@@ -67,3 +67,29 @@ def every_form() -> list[Method]:
     """Every method, and all further forms of the rivals."""
     pooling = [*(METHODS[name] for name in _POOLING), UNCREDITED]
     return [*METHODS.values(), *WITH_HARMONIC, UNCREDITED, *map(without_harmonic, pooling)]
+
+
+@lru_cache(maxsize=16)  # the oscillations of the recording at hand
+def _our_verdict(seen: Observation) -> Verdict:
+    return METHODS[OURS].locate(seen)
+
+
+def told_whether(method: Method) -> Method:
+    """The method with our fit's evidence on whether there is a source, so that it only says where.
+
+    That evidence can confirm a faint forcing, or dismiss a natural mode. A method that only ranks
+    buses has none, and would lose events for a reason that is not its own.
+    """
+    is_ours = method == METHODS[OURS]
+
+    def locate(seen: Observation) -> Verdict:
+        ours = _our_verdict(seen)
+        own = ours if is_ours else method.locate(seen)
+        return replace(own, log_factor=ours.log_factor, log_lone_fault=ours.log_lone_fault)
+
+    return replace(method, locate=locate)
+
+
+def compared() -> list[Method]:
+    """`every_form`, each `told_whether`. All then report the same oscillations as forced."""
+    return [told_whether(form) for form in every_form()]

@@ -52,10 +52,10 @@ def bank(grids: Sequence[str], seeds: range, quiet_seeds: range, workers: int) -
         under[fault] = [recipe for recipe in forced if (at + recipe.seed) % 3]
     tables = []
     for condition, recipes in under.items():
-        methods = {form.name: form for form in forms.every_form()}
+        methods = {form.name: form for form in forms.compared()}
         methods = methods if condition in COMPARED else {OURS: methods[OURS]}
         for name in ABLATED.get(condition, []):
-            methods[name] = forms.with_prior(forms.ABLATIONS[name])
+            methods[name] = forms.told_whether(forms.with_prior(forms.ABLATIONS[name]))
         tables.append(_scored(recipes, methods, [condition], workers))
     quiet = _scored(crossed(grids, UNFORCED, quiet_seeds), OURS, ["30% of buses"], workers)
     return pd.concat([*tables, quiet], ignore_index=True)
@@ -64,7 +64,7 @@ def bank(grids: Sequence[str], seeds: range, quiet_seeds: range, workers: int) -
 def large_grid(grid: str, seeds: range, workers: int) -> pd.DataFrame:
     """`bank` for a grid on which all of it would take hours: every method on the forced events,
     with voltages at all buses and at 30% of them."""
-    return _scored(crossed([grid], FORCED, seeds), forms.every_form(), COMPARED[:2], workers)
+    return _scored(crossed([grid], FORCED, seeds), forms.compared(), COMPARED[:2], workers)
 
 
 def nonlinear(grids: Sequence[str], seed: int, workers: int) -> pd.DataFrame:
@@ -76,8 +76,8 @@ def nonlinear(grids: Sequence[str], seed: int, workers: int) -> pd.DataFrame:
 
 
 def one_or_two(grids: Sequence[str], seeds: range, workers: int) -> pd.DataFrame:
-    """Whom we name for two sources at one frequency, and for as many single sources: with the
-    tentative sources and without, and if we always guessed at one more."""
+    """Whom we name for two sources at one frequency, and for as many single sources: as claims,
+    with the guesses, and if we always guessed at one more."""
     singles = [Recipe(grid, DEVICES[seed % 3], seed) for grid in grids for seed in seeds]
     methods = {"usual": METHODS[OURS], "guessing": forms.with_prior(forms.ALWAYS_GUESS)}
     table = _scored(crossed(grids, [PAIR], seeds) + singles, methods, COMPARED[:2], workers)

@@ -5,7 +5,7 @@ table at the end. The command, the report and the scores of `fdloc_bank` all rea
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
 import pandas as pd
@@ -28,11 +28,14 @@ MOST_TLS_SOURCES = 10
 
 @dataclass(frozen=True)
 class Observation:
-    """What a method is given: one detected oscillation, and its `flows.lines.measured_lines`."""
+    """What a method is given: one detected oscillation, and its `flows.lines.measured_lines`.
 
-    inputs: Inputs
+    The detection determines the inputs and the lines, so they play no part in a comparison.
+    """
+
+    inputs: Inputs = field(compare=False)
     detection: Detection
-    lines: pd.DataFrame
+    lines: pd.DataFrame = field(compare=False)
     prior: Prior
 
     @property

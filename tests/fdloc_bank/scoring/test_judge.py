@@ -9,7 +9,7 @@ import fdloc
 from fdloc.files import ROOT
 from fdloc_bank.scoring import forms, judge
 from fdloc_bank.simulation.events import make_event
-from fdloc_field.locator import Analysis, rivals
+from fdloc_field.locator import METHODS, OURS, Analysis, rivals
 from fdloc_field.locator.bayes.prior import DEFAULT_PRIOR
 from fdloc_field.locator.methods import Observation
 
@@ -98,6 +98,25 @@ def test_rivals_get_the_harmonic_that_our_fit_gets(system):
     for result, scores in ((helped, expected), (published, fundamental)):
         for candidate in result.oscillations[0].ranking:
             assert candidate.score == pytest.approx(scores[candidate.bus] / scores.max(), abs=1e-6)
+
+
+def test_a_rival_that_is_told_whether_keeps_its_ranking_and_gets_our_chances(system):
+    """These sources are so faint that the fit's evidence decides whether they are reported."""
+    gained = 0
+    for seed in range(500, 506):
+        event = make_event(system, "governor", seed).scaled(2.0)
+        analysis = Analysis(event.recording(1.0), event.grid)
+        told = analysis.result(forms.told_whether(METHODS["proposition1"]))
+        ours, alone = analysis.result(), analysis.result("proposition1")
+        assert {one.frequency_hz: one.chances for one in told.oscillations} == {
+            one.frequency_hz: one.chances for one in ours.oscillations
+        }
+        assert analysis.result(forms.told_whether(METHODS[OURS])) == ours
+        largest = [rivals.proposition1(one.main).idxmax() for one in analysis.detections]
+        assert all(one.sources[0].bus in largest for one in told.oscillations if one.sources)
+        gained += sum(len(one.sources) for one in told.oscillations)
+        gained -= sum(len(one.sources) for one in alone.oscillations)
+    assert gained > 0
 
 
 def test_uncredited_energy_flow_with_the_harmonic_and_without(system):
