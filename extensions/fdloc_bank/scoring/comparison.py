@@ -76,3 +76,24 @@ def source_types(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows of events with one source, with its "type" of device."""
     single = rows[rows["event"] != "two sources"]
     return single.assign(type=single["device"].where(single["event"] != "converter", "converter"))
+
+
+def outcome(answer: pd.Series) -> str:
+    """What became of an event with a source, from its row of scores."""
+    named = set() if pd.isna(answer["named"]) else set(answer["named"].split())
+    truth = set(answer["truth"].split())
+    if answer["exact"]:
+        return "exact set"
+    if not answer["detected"]:
+        return "too weak for any detector" if answer["too_weak"] else "not detected"
+    if not named:
+        return "no bus claimed"
+    if named < truth:
+        return "a source missed"
+    return "a bus too many" if named > truth else "a wrong bus"
+
+
+def outcomes(rows: pd.DataFrame) -> pd.DataFrame:
+    """The number of events with each `outcome`, in a column for each set of PMUs."""
+    counts = pd.crosstab(rows.apply(outcome, axis=1).rename("outcome"), rows["pmus"])
+    return counts.loc[counts.sum(axis=1).nlargest(len(counts)).index, rows["pmus"].unique()]

@@ -42,7 +42,7 @@ __all__ = [
     "load_system",
 ]
 
-#: Nothing in the detector or the locator was chosen with these grids in view.
+#: Release ebffc0a was developed without these grids. Today only the suite `sealed` is held out.
 HELD_OUT = ("kundur", "nordic44")
 #: No answer on this grid was looked at before the methods of release ebffc0a were frozen.
 UNSEEN = "ei528"

@@ -34,3 +34,20 @@ def test_the_sentence_follows_the_paired_test(ours, rival, words):
 def test_a_converter_is_a_type_of_its_own_and_pairs_have_none():
     rows = pd.DataFrame({"event": ["converter", "data centre", "two sources"], "device": "load"})
     assert list(comparison.source_types(rows)["type"]) == ["converter", "load"]
+
+
+def test_each_event_has_one_outcome():
+    answers = [
+        ("1 2", True, False, "exact set"),
+        (None, False, True, "too weak for any detector"),
+        ("7", False, False, "not detected"),
+        (None, True, True, "no bus claimed"),
+        ("2", True, False, "a source missed"),
+        ("1 2 12", True, False, "a bus too many"),
+        ("1 12", True, False, "a wrong bus"),
+        ("12", True, False, "a wrong bus"),
+    ]
+    rows = pd.DataFrame(answers, columns=["named", "detected", "too_weak", "expected"])
+    rows = rows.assign(truth="1 2", exact=rows["named"] == "1 2", pmus="all buses")
+    assert list(rows.apply(comparison.outcome, axis=1)) == list(rows["expected"])
+    assert dict(comparison.outcomes(rows)["all buses"]) == dict(rows["expected"].value_counts())
