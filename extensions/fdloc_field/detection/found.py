@@ -35,14 +35,17 @@ class Segment:
 
     @cached_property
     def window(self) -> tuple[int, int]:
-        """The frames that the phasors are measured in: all, or the strongest part of many."""
+        """The frames that the phasors are measured in: all, or the strongest part of many. Too few
+        are widened, until their spectrum has a bin beyond the guard to measure the noise in."""
         longest = (
             self.settings.phasor_cycles * self.order * self.signals.rate_hz / abs(self.frequency_hz)
         )
         size = int(min(self.last - self.first, longest))
         total = np.append(0, np.cumsum(self.envelope.amplitude[self.first : self.last] ** 2))
         start = self.first + int(np.argmax(total[size:] - total[:-size]))
-        return start, start + size
+        widened = max(size, 4 * (self.settings.guard_bins + 1))
+        start = max(min(start - (widened - size) // 2, len(self.signals.rates) - widened), 0)
+        return start, start + widened
 
     @cached_property
     def phasors(self) -> Phasors:

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from fdloc_field.detection.envelope import Envelope
+from fdloc_field.detection.found import Segment
 from fdloc_field.detection.phasors import measure
 from fdloc_field.recording import Recording
 from fdloc_field.signals import small_signals
@@ -32,3 +34,16 @@ def test_the_real_part_of_s_is_the_rate_of_growth(growth):
     found = phasors_of(growth)
     assert found.s == pytest.approx(growth + 1j * OMEGA, abs=1e-3)
     assert_allclose(found.values / found.values[0], SHAPE / SHAPE[0], rtol=1e-3)
+
+
+@pytest.mark.parametrize("frames", [6, 9, 10, 11, 12])
+@pytest.mark.parametrize("place", [0, 0.5, 1])
+def test_the_briefest_segment_has_a_noise_level_at_any_frequency(frames, place):
+    angle = pd.DataFrame(np.random.default_rng(0).normal(0, 1e-3, (len(T), 2)), T, ["a", "b"])
+    signals = small_signals(Recording(angle * 0, 30.0, angle=angle), 0, len(T))
+    ones = np.ones(len(signals.rates))
+    first = int(place * (len(ones) - frames))
+    for frequency_hz in np.arange(3, 15, 0.25):
+        envelope = Envelope(ones, ones, 2 * np.pi * frequency_hz / 30 * ones.cumsum(), frames)
+        noise = Segment(signals, envelope, first, first + frames).phasors.noise()
+        assert ((noise > 1e-5) & (noise < 1e-2)).all()
