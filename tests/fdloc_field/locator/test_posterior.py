@@ -4,6 +4,7 @@ The error terms are the package's here; test_errors.py checks those.
 """
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from fdloc.files import ROOT
 from fdloc_field.locator import Analysis
 from fdloc_field.locator.bayes import conclusion, covariance, fit, model, posterior, problem
 from fdloc_field.locator.bayes.prior import Prior
+from fdloc_field.locator.bayes.search import StepwiseSearch
 from fdloc_field.locator.bayes.swaps import Fit
 
 PRIOR = Prior()
@@ -197,3 +199,20 @@ def test_the_probabilities_are_tempered_as_in_equation_16(
     found = conclusion.probabilities(one_pass, done.members[0], PRIOR)
     log_posterior = done.search.scores(()).posterior[: len(found)]
     assert_allclose(found, softmax(log_posterior / temperature))
+
+
+@pytest.mark.parametrize(
+    ("sets", "expected"),
+    [
+        ([(0,)], True),
+        ([(2,), (0,), (1, 3)], True),
+        ([(0, 2), (2, 0)], True),
+        ([(0,), (0,), (2,)], False),
+        ([(0,), (0, 2)], False),
+    ],
+)
+def test_convergence_goes_by_the_nodes_of_the_sources(sets, expected):
+    """Candidates 0 and 1 share a node, and 3 is a PMU's fault."""
+    search = StepwiseSearch(None, np.array([5, 5, 8]), PRIOR)
+    passes = [SimpleNamespace(search=search, members=members) for members in sets]
+    assert conclusion.has_converged(passes) == expected

@@ -68,9 +68,16 @@ def _named(problem: Problem, probability: np.ndarray, prior: Prior) -> NamedSour
     return NamedSource(group[0], group, kind)
 
 
-def _doubts(
-    problem: Problem, sources: list[NamedSource], model_fits: bool, prior: Prior
-) -> list[str]:
+def has_converged(passes: Sequence[Pass]) -> bool:
+    """Whether the last two passes put their sources at the same nodes."""
+    places = [set(one.search.nodes[list(one.search.sources(one.members))]) for one in passes[-2:]]
+    return places[0] == places[-1]
+
+
+def _doubts(fit: Fit, sources: list[NamedSource], model_fits: bool, prior: Prior) -> list[str]:
+    """A probability holds only for the errors that the model expects. In development, one of 95%
+    was wrong in a quarter of the fits that had not converged, and in a seventh of those with a
+    further source. So those are doubts, whatever the probability."""
     doubts = []
     if not model_fits:
         doubts.append(
@@ -81,8 +88,10 @@ def _doubts(
         if len(source.group) > 1:
             buses = listing(source.group, prior.listed_buses)
             doubts.append(f"These PMUs cannot separate buses {buses}.")
-    if len(sources) > 1 and _lacks_machine_data(problem, prior):
-        doubts.append("Without machine data, a healthy plant can pass for a further source.")
+    if len(sources) > 1:
+        doubts.append("Where the model errs, a healthy plant can pass for a further source.")
+    if not (doubts or has_converged(fit.passes)):
+        doubts.append("The fit has not converged: its last two passes name different buses.")
     return doubts
 
 
@@ -206,7 +215,7 @@ def conclude(fit: Fit, prior: Prior, harmonics: Sequence[Fit] = ()) -> Verdict:
     verdict = Verdict(
         scores=scores,
         sources=sources,
-        doubts=_doubts(problem, [one for one in sources if not one.tentative], model_fits, prior),
+        doubts=_doubts(fit, [one for one in sources if not one.tentative], model_fits, prior),
         model_fits=model_fits,
         log_factor=last.search.log_odds_of_a_source(last.members) / temperature,
         log_lone_fault=last.search.log_odds_of_a_fault_alone() / prior.temperature,
