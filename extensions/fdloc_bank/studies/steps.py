@@ -39,6 +39,19 @@ def score_maps(
     return Plot(figure, pd.DataFrame(scores).rename_axis("bus").reset_index())
 
 
+def _label_places(points: np.ndarray) -> np.ndarray:
+    """For each complex point in turn, the place around it that is furthest from the other points
+    and from the labels so far."""
+    extent = max(np.ptp(points.real), np.ptp(points.imag))
+    around = 0.04 * extent * np.exp(2j * np.pi * np.arange(1, 13) / 12)
+    places: list[complex] = []
+    for at, point in enumerate(points):
+        taken = np.append(np.delete(points, at), places)
+        room = abs((point + around)[:, None] - taken).min(axis=1, initial=np.inf)
+        places.append(point + around[room.argmax()])
+    return np.array(places)
+
+
 def phasors(table: pd.DataFrame) -> Plot:
     """Complex angles in rad, with a row for each bus. The first column is measured, and a line
     joins it to each of the others."""
@@ -47,8 +60,8 @@ def phasors(table: pd.DataFrame) -> Plot:
     with canvas(4.2, 3.2) as (figure, ax):
         own = table[measured].to_numpy()
         ax.plot(own.real, own.imag, "ko", label=measured)
-        for bus, z in zip(table.index, own, strict=True):
-            ax.annotate(bus, (z.real, z.imag), (3, 3), textcoords="offset points", size=6)
+        for bus, z in zip(table.index, _label_places(own), strict=True):
+            ax.text(z.real, z.imag, bus, size=6, ha="center", va="center")
         for name, colour, marker in zip(predicted, COLOURS, MARKERS[1:], strict=False):
             both = np.array([own, table[name]])
             ax.plot(both.real, both.imag, color=colour, lw=0.5)
