@@ -26,6 +26,13 @@ class InputError(ValueError):
     """
 
 
+class Routine(str):
+    """A note on a repair or an assumption that involves no judgement, so that a user need not check
+    it. The terminal only counts such notes."""
+
+    __slots__ = ()
+
+
 def within_memory(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
     """Make a function report an input that is too large for the memory as bad input."""
 

@@ -7,11 +7,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 from fdloc import files
-from fdloc.errors import InputError, print_text
+from fdloc.errors import InputError, Routine, print_text
 from fdloc.grid import load_grid
 from fdloc_field.locator import Analysis, Thresholds, methods
 from fdloc_field.locator.result import Result
-from fdloc_field.locator.verdict import Routine
 from fdloc_field.recording import Recording, read_recording
 from fdloc_field.recording.channel_map import question, starter_map
 from fdloc_field.recording.channels import understand

@@ -42,6 +42,7 @@ FORMER_NAMES = {
 }
 # The names of release ebffc0a.
 FORMER_NAMES |= {
+    "fdloc_field.recording.model": {"Routine": "fdloc.errors:Routine"},
     "fdloc_field.locator.result": {
         "Candidate": "fdloc_field.locator.findings:Candidate",
         "Flow": "fdloc_field.locator.findings:Flow",

@@ -9,10 +9,6 @@ import pandas as pd
 SCORE_DECIMALS = 9
 
 
-class Routine(str):
-    """A note on an assumption that is made for most recordings. The terminal leaves it out."""
-
-
 @dataclass(frozen=True)
 class NamedSource:
     """A source, with the fields of `result.Source` that a method decides."""

@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fdloc.errors import InputError, listing, within_memory
+from fdloc.errors import InputError, Routine, listing, within_memory
 from fdloc.files import PathLike
 from fdloc_field.recording import by_bus, timing
 from fdloc_field.recording.channel_map import unclear_channels
 from fdloc_field.recording.channels import understand
 from fdloc_field.recording.formats import read_export
-from fdloc_field.recording.model import Channel, Recording, Routine
+from fdloc_field.recording.model import Channel, Recording
 from fdloc_field.recording.signals import Cleaner
 
 __all__ = ["Recording", "read_recording"]

@@ -12,12 +12,12 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from fdloc import tables
-from fdloc.errors import InputError
+from fdloc.errors import InputError, Routine
 from fdloc.progress import progress
 from fdloc.workbooks import read_sheets
 from fdloc_field.recording import long_table, names, timing, wall_clock
 from fdloc_field.recording.layout import Layout, find_layout, headings, is_time_name, time_columns
-from fdloc_field.recording.model import Export, Routine, check_size, finite_or_nan, has_fractions
+from fdloc_field.recording.model import Export, check_size, finite_or_nan, has_fractions
 from fdloc_field.recording.names import Heading
 from fdloc_field.recording.status import status_code
 

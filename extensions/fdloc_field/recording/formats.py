@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from fdloc import tables
-from fdloc.errors import InputError
+from fdloc.errors import InputError, Routine
 from fdloc.files import PathLike, existing_file
 from fdloc_field.recording import columns, comtrade
-from fdloc_field.recording.model import Export, Routine, grouped
+from fdloc_field.recording.model import Export, grouped
 
 LIMIT_MB = 3000
 _CONTEST = {"busvolang": "va", "busvolmag": "vm", "lincurang": "ia", "lincurmag": "im"}

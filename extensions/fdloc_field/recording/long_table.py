@@ -5,10 +5,10 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from fdloc.errors import InputError, listing
+from fdloc.errors import InputError, Routine, listing
 from fdloc.tables import bus_label
 from fdloc_field.recording import names, status, timing, words
-from fdloc_field.recording.model import Export, Routine, check_size, has_fractions
+from fdloc_field.recording.model import Export, check_size, has_fractions
 from fdloc_field.recording.names import Heading
 
 Texts = dict[int, pd.Categorical]  # the columns of text, by position

@@ -8,10 +8,13 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from fdloc.compat import keep_former_names
 from fdloc.errors import InputError
 from fdloc_field.recording.names import Heading
 from fdloc_field.recording.wall_clock import WallClock
 from fdloc_field.recording.words import Claims
+
+keep_former_names(__name__)
 
 MOST_VALUES = 300_000_000  # frames x channels
 SINGLE_PMU = "PMU"  # the label of channels whose names state no bus
@@ -32,12 +35,6 @@ QUANTITIES = {
 }
 ANGLES = ("va", "ia")
 Item = TypeVar("Item")
-
-
-class Routine(str):
-    """A note on a repair that involves no judgement, so that a user need not check it."""
-
-    __slots__ = ()
 
 
 @dataclass(frozen=True)

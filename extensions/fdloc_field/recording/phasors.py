@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from fdloc.errors import Routine
 from fdloc.tables import key
-from fdloc_field.recording.model import Channel, Routine
+from fdloc_field.recording.model import Channel
 from fdloc_field.recording.phases import first, pair
 
 Signal = tuple[Channel, np.ndarray]

@@ -4,10 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from fdloc.errors import InputError, listing
+from fdloc.errors import InputError, Routine, listing
 from fdloc.progress import progress
 from fdloc_field.recording import phasors, physics, repair, status, timing
-from fdloc_field.recording.model import ANGLES, Channel, Export, Routine, check_size
+from fdloc_field.recording.model import ANGLES, Channel, Export, check_size
 from fdloc_field.recording.phasors import Signal
 from fdloc_field.recording.physics import LARGEST_DEVIATION_HZ, UNITS
 

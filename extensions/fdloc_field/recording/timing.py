@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fdloc.errors import InputError
+from fdloc.errors import InputError, Routine
 from fdloc.tables import number
-from fdloc_field.recording.model import Routine, finite_or_nan, has_fractions
+from fdloc_field.recording.model import finite_or_nan, has_fractions
 
 STANDARD_RATES_HZ = (1, 2, 5, 10, 12, 15, 20, 25, 30, 50, 60, 100, 120, 200, 240)
 _ZONES = {"UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "EST": -5}

@@ -18,6 +18,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fdloc.errors import Routine
 from fdloc.grid import Grid
 from fdloc_field.detection.phasors import Phasors
 from fdloc_field.locator.bayes.conclusion import conclude
@@ -25,7 +26,7 @@ from fdloc_field.locator.bayes.model import build_model
 from fdloc_field.locator.bayes.prior import Prior
 from fdloc_field.locator.bayes.problem import fitted_channels
 from fdloc_field.locator.bayes.swaps import Fit, best_fit
-from fdloc_field.locator.verdict import Routine, Verdict
+from fdloc_field.locator.verdict import Verdict
 
 
 def _fit(

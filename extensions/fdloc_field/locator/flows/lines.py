@@ -12,8 +12,8 @@ source to the rest of the grid.
 import numpy as np
 import pandas as pd
 
+from fdloc.errors import Routine
 from fdloc_field.detection.phasors import Phasors
-from fdloc_field.locator.verdict import Routine
 
 ASSUMED_BASE_MVA = 100.0
 _LINE_TO_LINE_KV = np.array(

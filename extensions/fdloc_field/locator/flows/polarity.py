@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fdloc.errors import listing
+from fdloc.errors import Routine, listing
 from fdloc.tables import key
-from fdloc_field.locator.verdict import Routine
 
 _SIGNED = ["steady", "p", "q", "energy"]
 BALANCED = 0.06  # of the power that passes through a station
