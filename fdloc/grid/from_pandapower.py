@@ -14,7 +14,7 @@ import pandapower as pp
 import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus
 
-from fdloc.errors import InputError, listing, suggest
+from fdloc.errors import InputError, Routine, listing, suggest
 from fdloc.grid.draft import UNIT_COLUMNS, Draft
 from fdloc.tables import bus_label
 
@@ -103,10 +103,10 @@ def read_net(net: Any, name: str | None = None) -> Draft:
     labels, notes = _labels(net.bus), []
     live = node_of[net.bus["in_service"] & node_of.between(0, len(bus) - 1)]
     if dead := list(labels.drop(live.index)):
-        notes.append(f"Buses out of service, left out: {listing(dead)}.")
+        notes.append(Routine(f"Buses out of service, left out: {listing(dead)}."))
     for kind in ("line", "trafo", "trafo3w", "impedance", "shunt", "load"):
         if off := (~net[kind]["in_service"].astype(bool)).sum():
-            notes.append(f"{off} {kind} elements are out of service and left out.")
+            notes.append(Routine(f"{off} {kind} elements are out of service and left out."))
     for kind in _UNMODELLED:
         if kind in net and (count := net[kind]["in_service"].sum()):
             notes.append(f"{count} {kind} elements are not modelled.")

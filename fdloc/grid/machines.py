@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fdloc.errors import InputError, listing
+from fdloc.errors import InputError, Routine, listing
 from fdloc.grid.draft import JUMPER_X_PU, Draft
 from fdloc.grid.machine_files import DYNAMICS, FOR_SIMULATION, REACTANCES
 from fdloc.grid.typical import ratings, typical_machines
@@ -48,11 +48,13 @@ def _with_constants(
             machines.append(_on_system_base(unit, row, draft.base_mva, remarks))
     synchronous = [unit for unit, row in pairs if row["kind"] != "converter"]
     if len(synchronous) > len(machines):
-        draft.notes.append(f"{len(synchronous)} synchronous units, {len(machines)} in service.")
+        draft.notes.append(
+            Routine(f"{len(synchronous)} synchronous units, {len(machines)} in service.")
+        )
     assumed = []
     for unit in units:
         if not unit["in_service"]:
-            remarks["Units out of service, left out"].append(unit["bus"])
+            remarks[Routine("Units out of service, left out")].append(unit["bus"])
         elif unit["kind"] == "generator" and assumed_reactance_pu is not None:
             unit["kind"] = "synchronous"
             reactances = {f"{name}_pu": assumed_reactance_pu for name in REACTANCES}
@@ -67,7 +69,8 @@ def _with_constants(
     if not machines:
         raise InputError(_no_machine_message(draft, units))
     for remark, buses in remarks.items():
-        draft.notes.append(f"{remark}: {len(buses)}, at bus {listing(dict.fromkeys(buses))}.")
+        note = f"{remark}: {len(buses)}, at bus {listing(dict.fromkeys(buses))}."
+        draft.notes.append(Routine(note) if isinstance(remark, Routine) else note)
     if assumed and assumed_reactance_pu:
         _check_assumed(draft, pd.DataFrame(assumed), assumed_reactance_pu)
     others = [unit for unit in units if unit["in_service"] and unit["kind"] != "synchronous"]

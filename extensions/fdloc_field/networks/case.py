@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fdloc.errors import InputError, listing
+from fdloc.errors import InputError, Routine, listing
 from fdloc.grid.draft import JUMPER_X_PU, NO_IMPEDANCE_PU, UNIT_COLUMNS, Draft
 from fdloc.grid.model import connected_parts
 
@@ -82,7 +82,7 @@ class Case:
     def note_left_out(self, count: int, what: str) -> None:
         """Note elements that are out of service."""
         if count:
-            self.notes.append(f"{count} {what} are out of service and left out.")
+            self.notes.append(Routine(f"{count} {what} are out of service and left out."))
 
     def add_hvdc(self, bus: int, power_mw: float, in_service: bool) -> None:
         """Add an HVDC terminal that feeds this power into the AC network."""
@@ -95,7 +95,7 @@ def to_draft(case: Case) -> Draft:
     _check(case)
     live = sorted((bus for bus in case.buses if bus.kind != ISOLATED), key=lambda bus: bus.number)
     if dead := [bus.number for bus in case.buses if bus.kind == ISOLATED]:
-        case.notes.append(f"Buses out of service, left out: {listing(dead)}.")
+        case.notes.append(Routine(f"Buses out of service, left out: {listing(dead)}."))
     node_of = _fuse([bus.number for bus in live], case.switches, case.notes)
     count = max(node_of.values()) + 1
 

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandapower.networks
 import pandas as pd
 import pytest
 
@@ -88,6 +89,18 @@ def test_the_answer_comes_before_the_caveats_and_routine_repairs_take_one_line(c
     assert [line.split(":")[0].strip() for line in lines[1:5]] == ["What", "When", "Size", "Next"]
     assert "further source" in lines[5]
     assert sum(line.startswith("Data:") for line in lines) == 1
+
+
+def test_what_the_network_has_out_of_service_is_left_to_the_report(tmp_path, capsys):
+    net = pandapower.networks.case39()
+    net.line.loc[3, "in_service"] = net.gen.loc[1, "in_service"] = False
+    pandapower.to_json(net, str(tmp_path / "net.json"))
+    command = ["locate", str(ROOT / "data" / "example_event.csv"), "--machines", "typical"]
+    command += ["--network", str(tmp_path / "net.json"), "--report", str(tmp_path)]
+    assert main(command) == 0
+    printed = capsys.readouterr().out
+    assert "out of service" not in printed and "Typical machine data assumed" in printed
+    assert (tmp_path / "report.html").read_text().count("out of service") == 2
 
 
 @pytest.mark.parametrize("name", ["natural_mode", "ringdown_2_percent", "short_fast", "tie"])
