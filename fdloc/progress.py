@@ -1,5 +1,6 @@
 """How long work shows its progress: as a bar on a terminal, and elsewhere as an occasional line."""
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -37,3 +38,8 @@ def progress(total: int, title: str, unit: str) -> Iterator["tqdm | _Lines"]:
             yield bar
     else:
         yield _Lines(total, title, unit)
+
+
+def without_progress(text: str) -> str:
+    """What was written to standard error, less the lines that a counter wrote."""
+    return re.sub(r"(?m)^.+: [\d,]+ of [\d,]+ \w+s\n", "", text)

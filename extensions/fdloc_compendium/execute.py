@@ -27,6 +27,7 @@ from fdloc import files
 from fdloc.errors import InputError
 from fdloc.grid import cache
 from fdloc.notebook import parameters
+from fdloc.progress import without_progress
 from fdloc_compendium.page import FOLDED, SOLUTION
 
 NOTEBOOKS = files.ROOT / "notebooks"
@@ -249,7 +250,7 @@ class Runner:
 
 
 def _without_run_details(notebook: NotebookNode) -> NotebookNode:
-    """A copy without timings, paths and random ids, so that equal runs give equal bytes."""
+    """A copy without timings, progress, paths and random ids, so equal runs give equal bytes."""
     notebook = copy.deepcopy(notebook)
     kernelspec = {"display_name": "Python 3", "language": "python", "name": "python3"}
     notebook.metadata = {"kernelspec": kernelspec, "language_info": {"name": "python"}}
@@ -260,4 +261,8 @@ def _without_run_details(notebook: NotebookNode) -> NotebookNode:
             cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": SOLUTION in tags}
         if "injected-parameters" in tags:
             cell.id = "injected-parameters"
+        for output in [one for one in cell.get("outputs", []) if one.get("name") == "stderr"]:
+            output.text = without_progress(output.text)
+            if not output.text:
+                cell.outputs.remove(output)
     return nbformat.from_dict(notebook)

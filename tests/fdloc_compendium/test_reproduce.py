@@ -134,3 +134,15 @@ def test_replacing_results_with_other_parameters_gets_a_warning(toys, tmp_path, 
     published.write(tmp_path / "out" / "figures", "01_first", {"noise": 0.02})
     assert toys("1")[0] == 0 and "another noise" in capsys.readouterr().err
     assert published.read(tmp_path / "out" / "figures") == {"01_first": {"noise": 0.5}}
+
+
+def test_a_saved_notebook_keeps_its_warnings_and_not_its_progress():
+    counts = (
+        "import sys; from fdloc import progress; progress.LINE_INTERVAL_S = 0\n"
+        "with progress.progress(2000, 'quick v1', 'event') as counter: counter.update(1500)\n"
+    )
+    sources = [counts, counts + "print('2 of 3 failed', file=sys.stderr)"]
+    with Runner() as runner:
+        quiet, warned = runner.run(Job(notebook(*sources))).notebook.cells
+    assert not quiet.outputs
+    assert "".join(output.text for output in warned.outputs) == "2 of 3 failed\n"
