@@ -100,7 +100,8 @@ def read_net(net: Any, name: str | None = None) -> Draft:
         except Exception:  # the divider needs no power flow; `finish` notes the fallback
             pp.reset_results(net)
 
-    labels, notes = _labels(net.bus), []
+    labels = _labels(net.bus)
+    notes: list[str] = []
     live = node_of[net.bus["in_service"] & node_of.between(0, len(bus) - 1)]
     if dead := list(labels.drop(live.index)):
         notes.append(Routine(f"Buses out of service, left out: {listing(dead)}."))
