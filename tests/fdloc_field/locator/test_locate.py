@@ -213,16 +213,8 @@ def test_a_pair_within_a_factor_of_three_is_mostly_named(system):
         scores = [candidate.score for candidate in one.ranking]
         assert scores == sorted(scores, reverse=True) and 0.2 <= one.hidden_share <= 1
         assert not (one.confident and any(source.tentative for source in one.sources))
-        assert not (one.confident and len(one.sources) > 1)
-
-
-def test_a_fit_that_has_not_converged_is_not_confident(case, monkeypatch):
-    analysis = Analysis(fdloc.read_recording(EXAMPLE), case("case39"))
-    before = analysis.result().main[0]
-    monkeypatch.setattr("fdloc_field.locator.bayes.conclusion.has_converged", lambda passes: False)
-    after = analysis.result().main[0]
-    assert before.confident and not after.confident and after.sources == before.sources
-    assert "not converged" in after.doubts[0]
+        assert not one.confident or min(source.score for source in one.sources) >= 0.9
+    assert any(one.confident and len(one.sources) > 1 for one in found)
 
 
 def test_more_pmus_leave_less_room_for_a_hidden_source(system):

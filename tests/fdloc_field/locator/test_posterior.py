@@ -16,7 +16,6 @@ from fdloc.files import ROOT
 from fdloc_field.locator import Analysis
 from fdloc_field.locator.bayes import conclusion, covariance, fit, model, posterior, problem
 from fdloc_field.locator.bayes.prior import Prior
-from fdloc_field.locator.bayes.search import StepwiseSearch
 from fdloc_field.locator.bayes.swaps import Fit
 
 PRIOR = Prior()
@@ -29,7 +28,8 @@ def stack(z):
 class Dense:
     """Every unknown is a standard normal number, and all else is linear in those."""
 
-    def __init__(self, task, done):
+    def __init__(self, task, done, by_input=False):
+        self.by_input = by_input
         self.task, grid_model, x = task, task.model, done.state.x
         self.g = np.linalg.inv(grid_model.matrix.toarray())[grid_model.index.observed]
         e = np.diag(np.sqrt(done.errors.variance / 2))
@@ -55,8 +55,11 @@ class Dense:
         u = np.zeros((len(self.c), 4), complex)
         u[rows[0], :2], u[rows[1], 2:] = np.outer(weights, [1, 1j])
         y, f = stack(self.task.y), stack(self.g @ u)
-        effect = np.trace(f.T @ np.linalg.solve(self.sigma, f)) / (
+        effect = np.diag(f.T @ np.linalg.solve(self.sigma, f)) / (
             y @ np.linalg.solve(self.sigma, y)
+        )
+        effect = (
+            np.repeat([effect[:2].sum(), effect[2:].sum()], 2) if self.by_input else sum(effect)
         )
         precision = np.linalg.norm(self.c[rows] * weights / PRIOR.source_strength_sd) ** 2
         return u / np.sqrt(precision + effect / PRIOR.source_effect_sd**2)
@@ -201,18 +204,25 @@ def test_the_probabilities_are_tempered_as_in_equation_16(
     assert_allclose(found, softmax(log_posterior / temperature))
 
 
-@pytest.mark.parametrize(
-    ("sets", "expected"),
-    [
-        ([(0,)], True),
-        ([(2,), (0,), (1, 3)], True),
-        ([(0, 2), (2, 0)], True),
-        ([(0,), (0,), (2,)], False),
-        ([(0,), (0, 2)], False),
-    ],
-)
-def test_convergence_goes_by_the_nodes_of_the_sources(sets, expected):
-    """Candidates 0 and 1 share a node, and 3 is a PMU's fault."""
-    search = StepwiseSearch(None, np.array([5, 5, 8]), PRIOR)
-    passes = [SimpleNamespace(search=search, members=members) for members in sets]
-    assert conclusion.has_converged(passes) == expected
+def test_passes_that_disagree_share_the_probability(first_pass):
+    """Each pass is sure of another candidate. The first one does not count."""
+
+    def sure_of(candidate):
+        log_posterior = np.where(np.arange(3) == candidate, 100.0, 0)
+        search = SimpleNamespace(allowed_sources=lambda rest: log_posterior)
+        return SimpleNamespace(search=search, members=(candidate,))
+
+    passes = Fit(first_pass[0], [sure_of(0), sure_of(1), sure_of(2)])
+    assert_allclose(conclusion.probabilities(passes, 2, PRIOR), [0, 0.5, 0.5], atol=1e-9)
+
+
+def test_active_and_reactive_power_can_each_have_their_own_size(first_pass):
+    task, done = first_pass
+    dense, count = Dense(task, done, by_input=True), len(task.sources.node)
+    energies = done.search.whitened.energies
+    whitened = posterior.whiten(task, done.data, energies, PRIOR, by_input=True)
+    expected = [dense.log_posterior([source]) for source in range(count)]
+    assert_allclose(
+        posterior.scores_beside(whitened, (), PRIOR).posterior[:count], expected, 0, 1e-4
+    )
+    assert abs(expected - done.search.scores(()).posterior[:count]).max() > 0.1

@@ -33,10 +33,15 @@ def _temperature(problem: Problem, prior: Prior) -> float:
 
 def probabilities(fit: Fit, source: int, prior: Prior) -> np.ndarray:
     """Equation 16: (C,) the probability of each candidate in the place of this source of the last
-    pass, the other members being held."""
-    last = fit.passes[-1]
-    log_posterior = last.search.allowed_sources(without(last.members, source))
-    return softmax(log_posterior / _temperature(fit.problem, prior))
+    pass, the other members being held. It is the mean over the passes after the first.
+
+    A pass's errors belong to the x of the source that the pass before it chose. Where that choice
+    goes to and fro, each pass is sure of its own, and only their mean shows the doubt.
+    """
+    rest = without(fit.passes[-1].members, source)
+    passes = fit.passes[1:] or fit.passes
+    log_posteriors = np.array([each.search.allowed_sources(rest) for each in passes])
+    return softmax(log_posteriors / _temperature(fit.problem, prior), axis=1).mean(axis=0)
 
 
 def _by_node(problem: Problem, probability: np.ndarray) -> np.ndarray:
@@ -68,16 +73,10 @@ def _named(problem: Problem, probability: np.ndarray, prior: Prior) -> NamedSour
     return NamedSource(group[0], group, kind)
 
 
-def has_converged(passes: Sequence[Pass]) -> bool:
-    """Whether the last two passes put their sources at the same nodes."""
-    places = [set(one.search.nodes[list(one.search.sources(one.members))]) for one in passes[-2:]]
-    return places[0] == places[-1]
-
-
-def _doubts(fit: Fit, sources: list[NamedSource], model_fits: bool, prior: Prior) -> list[str]:
-    """A probability holds only for the errors that the model expects. In development, one of 95%
-    was wrong in a quarter of the fits that had not converged, and in a seventh of those with a
-    further source. So those are doubts, whatever the probability."""
+def _doubts(
+    problem: Problem, sources: list[NamedSource], scores: pd.Series, model_fits: bool, prior: Prior
+) -> list[str]:
+    """Why these claimed sources are not certain. ``scores`` are the buses' probabilities."""
     doubts = []
     if not model_fits:
         doubts.append(
@@ -88,10 +87,11 @@ def _doubts(fit: Fit, sources: list[NamedSource], model_fits: bool, prior: Prior
         if len(source.group) > 1:
             buses = listing(source.group, prior.listed_buses)
             doubts.append(f"These PMUs cannot separate buses {buses}.")
-    if len(sources) > 1:
-        doubts.append("Where the model errs, a healthy plant can pass for a further source.")
-    if not (doubts or has_converged(fit.passes)):
-        doubts.append("The fit has not converged: its last two passes name different buses.")
+    alone = [source.bus for source in sources if len(source.group) == 1]
+    # A plant whose typical data are far from its real ones looks just like a further source.
+    may_be_mimicked = len(sources) > 1 and _lacks_machine_data(problem, prior)
+    if may_be_mimicked or (scores[alone] < prior.confident_probability).any():
+        doubts.append("The evidence on the number of sources is weak.")
     return doubts
 
 
@@ -177,6 +177,12 @@ def _needed(last: Pass, source: int, temperature: float) -> float:
     return float(expit((last.search.log_posterior(last.members) - fewer) / temperature))
 
 
+def _log_odds_of_a_source(fit: Fit) -> float:
+    """Their mean over all passes. A later pass's errors are largest at its source, where they can
+    stand in for it, so those passes alone would favour no source."""
+    return float(np.mean([each.search.log_odds_of_a_source(each.members) for each in fit.passes]))
+
+
 def _of_each_source(fit: Fit, prior: Prior) -> list[np.ndarray]:
     """The `probabilities` in the place of each source of the best set."""
     last = fit.passes[-1]
@@ -212,12 +218,13 @@ def conclude(fit: Fit, prior: Prior, harmonics: Sequence[Fit] = ()) -> Verdict:
     by_node = np.max([_by_node(problem, probability) for probability in of_sources], axis=0)
     scores = _by_bus(problem.model.grid, by_node)
     model_fits = last.misfit() < prior.worst_misfit
+    claimed = [one for one in sources if not one.tentative]
     verdict = Verdict(
         scores=scores,
         sources=sources,
-        doubts=_doubts(fit, [one for one in sources if not one.tentative], model_fits, prior),
+        doubts=_doubts(problem, claimed, scores, model_fits, prior),
         model_fits=model_fits,
-        log_factor=last.search.log_odds_of_a_source(last.members) / temperature,
+        log_factor=_log_odds_of_a_source(fit) / temperature,
         log_lone_fault=last.search.log_odds_of_a_fault_alone() / prior.temperature,
     )
     if not model_fits:

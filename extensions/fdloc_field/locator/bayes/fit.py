@@ -114,7 +114,7 @@ def posterior_mean(
     inputs += errors.variance / 2 * (problem.response @ unstacked(weighted_residual).conj()).conj()
     for member, parts in zip(members, fitted.amplitudes.reshape(-1, 4), strict=True):
         if member < whitened.source_count:
-            amplitudes = (parts[::2] + 1j * parts[1::2]) * whitened.amplitude_sd[member]
+            amplitudes = (parts[::2] + 1j * parts[1::2]) * whitened.input_sd()[member]
             rows = problem.sources.rows[member]
             np.add.at(inputs, rows, amplitudes * problem.sources.weights[member])
     return State(
@@ -137,9 +137,14 @@ def error_model(
 
 
 def one_pass(problem: Problem, state: State, prior: Prior) -> Pass:
-    """The posterior, linearised about this state."""
+    """The posterior, linearised about this state.
+
+    The first pass only starts the others, and gives a source's two inputs one size: users' copies
+    of notebook 09 check its posterior against their own formula, which has one.
+    """
     errors, effects, data = error_model(problem, state, prior)
-    whitened = whiten(problem, data, energies_at(problem, state.x, errors, effects, prior), prior)
+    energies = energies_at(problem, state.x, errors, effects, prior)
+    whitened = whiten(problem, data, energies, prior, by_input=state.explained is not None)
     search = StepwiseSearch(whitened, problem.sources.node, prior)
     members = search.most_probable_set()
     estimate = posterior_mean(problem, errors, effects, data, whitened, members)

@@ -29,11 +29,13 @@ class Whitened:
         gains: (N, 4, 2m) the data's response to each candidate's amplitudes.
         gram: (N, 4, 4) the identity plus each candidate's gains times their transpose.
         log_prior: (N,) each candidate's log prior probability.
-        amplitude_sd: (C,) the prior size of a source's amplitudes, in the units of its equations.
+        amplitude_sd: (C,) the prior size of a source's first input, in the units of its equations.
         energy_per_residual: (K, 2m) how each plant's expected energy follows the residual.
         energy_explained: (N, 4, K) how each amplitude lowers that, by explaining some residual.
         energy_sd: (K,) the s.d. of each plant's energy given the data.
         voltage_gram: (C, 4, 4) a source's effects on the measured voltages, times their transpose.
+        reactive_factor: (C,) the prior size of its second input over that of the first. Only an
+            injection has one, which is its reactive power.
     """
 
     y: np.ndarray
@@ -46,6 +48,7 @@ class Whitened:
     energy_explained: np.ndarray
     energy_sd: np.ndarray
     voltage_gram: np.ndarray
+    reactive_factor: np.ndarray | float = 1.0
 
     @property
     def source_count(self) -> int:
@@ -56,9 +59,13 @@ class Whitened:
         """(4 members, 2m) F transposed: the gains of these members."""
         return self.gains[list(members)].reshape(-1, len(self.y))
 
+    def input_sd(self) -> np.ndarray:
+        """(C, 2) the prior sizes of each source's two inputs."""
+        return np.column_stack([self.amplitude_sd, self.amplitude_sd * self.reactive_factor])
+
     def source_energy(self) -> np.ndarray:
         """(C, 4) the energy that each of a source's amplitudes sends, at its prior size."""
-        return self.energies.per_amplitude * self.amplitude_sd[:, None]
+        return self.energies.per_amplitude * self.input_sd().repeat(2, axis=1)
 
 
 class SetFit(NamedTuple):
@@ -116,8 +123,15 @@ def prior_sizes(energies: Energies, gains: np.ndarray, y: np.ndarray, prior: Pri
     return 1 / np.hypot(strength / prior.source_strength_sd, effect / prior.source_effect_sd)
 
 
-def whiten(problem: Problem, data: Gaussian, energies: Energies, prior: Prior) -> Whitened:
-    """Multiply the data and all gains by the inverse of the covariance's Cholesky factor."""
+def whiten(
+    problem: Problem, data: Gaussian, energies: Energies, prior: Prior, by_input: bool = False
+) -> Whitened:
+    """Multiply the data and all gains by the inverse of the covariance's Cholesky factor.
+
+    With ``by_input``, an injection's active and reactive power each get their own `prior_sizes`.
+    The PMUs may see the second ten times as well as the first. One size for both is then far too
+    small for the active power, and a load would lose to the plant beside it.
+    """
     size = len(data.y)
     inverse = linalg.lapack.dtrtri(data.lower, lower=1)[0]
 
@@ -128,11 +142,14 @@ def whiten(problem: Problem, data: Gaussian, energies: Energies, prior: Prior) -
     y = inverse @ data.y
     of_faults = (problem.fault_gains @ inverse.T).reshape(-1, 4, size)
     gains = np.concatenate([times_inverse(problem.gains), of_faults])
-    amplitude_sd = prior_sizes(energies, gains[: len(problem.gains)], y, prior)
-    gains[: len(amplitude_sd)] *= amplitude_sd[:, None, None]
+    of_sources = gains[: len(problem.gains)]
+    of_inputs = np.split(of_sources, 2, axis=1) if by_input else [of_sources, of_sources]
+    first_sd, second_sd = (prior_sizes(energies, each, y, prior) for each in of_inputs)
+    amplitude_sd = np.column_stack([first_sd, first_sd, second_sd, second_sd])[..., None]
+    gains[: len(of_sources)] *= amplitude_sd
     fault_probability = np.full(len(problem.faults), prior.pmu_fault_probability)
 
-    of_voltages = problem.gains[..., np.tile(~problem.is_flow, 2)] * amplitude_sd[:, None, None]
+    of_voltages = problem.gains[..., np.tile(~problem.is_flow, 2)] * amplitude_sd
     per_residual = times_inverse(energies.covariance)
     variance_left = (energies.variance - (per_residual**2).sum(axis=1)).clip(0)
     return Whitened(
@@ -140,12 +157,13 @@ def whiten(problem: Problem, data: Gaussian, energies: Energies, prior: Prior) -
         gains=gains,
         gram=np.eye(4) + gains @ gains.transpose(0, 2, 1),
         log_prior=np.log(np.append(problem.sources.chance, fault_probability) + prior.tiny),
-        amplitude_sd=amplitude_sd,
+        amplitude_sd=first_sd,
         energies=energies,
         energy_per_residual=per_residual,
         energy_explained=(gains.reshape(-1, size) @ per_residual.T).reshape(len(gains), 4, -1),
         energy_sd=np.sqrt(variance_left + prior.tiny_energy),
         voltage_gram=of_voltages @ of_voltages.transpose(0, 2, 1),
+        reactive_factor=second_sd / first_sd,
     )
 
 
