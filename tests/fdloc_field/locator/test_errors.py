@@ -150,12 +150,15 @@ def with_each_plant(base, field, values):
 
 
 def with_more_inertia(base):
-    """Each plant keeps its size, so its governor and its damping stay as they are."""
-    machines = base.grid.machines
-    stored_s = machines.h_s * machines.mva / base.grid.base_mva
-    stored_s[2] = PRIOR.typical_inertia_s * base.plants.rating[2]  # it has no stated inertia
-    change = PRIOR.inertia_sd * 2 * stored_s.to_numpy() * S**2 / (2 * np.pi * 60)
-    return with_each_plant(base, "swing_equation", base.plants.swing_equation + change)
+    """The model is rebuilt with heavier rotors. Governors and damping are left out of that change,
+    since they go by a plant's size, which may follow from its inertia."""
+    bare = replace(PRIOR, governor_gain=0.0, rotor_damping=0.0)
+    factor = 1 + PRIOR.inertia_sd
+    machines = base.grid.machines.assign(h_s=factor * base.grid.machines.h_s)
+    heavier = replace(bare, typical_inertia_s=factor * PRIOR.typical_inertia_s)
+    before = build(base.grid, bare).plants.swing_equation
+    after = build(replace(base.grid, machines=machines), heavier).plants.swing_equation
+    return with_each_plant(base, "swing_equation", base.plants.swing_equation + after - before)
 
 
 def with_more_damping(base):

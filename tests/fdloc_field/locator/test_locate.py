@@ -213,8 +213,20 @@ def test_a_pair_within_a_factor_of_three_is_mostly_named(system):
         scores = [candidate.score for candidate in one.ranking]
         assert scores == sorted(scores, reverse=True) and 0.2 <= one.hidden_share <= 1
         assert not (one.confident and any(source.tentative for source in one.sources))
-        assert not one.confident or min(source.score for source in one.sources) >= 0.9
+        assert not one.confident or min(source.score for source in one.sources) >= 0.95
     assert any(one.confident and len(one.sources) > 1 for one in found)
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"), [("load", 750001), ("load", 750003), ("data centre", 750003)]
+)
+def test_a_load_at_the_end_of_a_measured_line_is_not_blamed_on_the_plant(system, kind, seed):
+    """The plant's governor with a faulty current on that line would explain the data too."""
+    event = make_event(load_system("nordic44"), kind, seed)
+    given = conditions.given(event, "all plants, with currents")
+    found = fdloc.locate(given.recording, given.grid).oscillations[0]
+    assert event.sources[0].bus in found.sources[0].group
+    assert not found.suspect_pmus
 
 
 def test_more_pmus_leave_less_room_for_a_hidden_source(system):
