@@ -7,6 +7,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp, ndtr, softmax
@@ -17,6 +18,7 @@ from fdloc_field.locator import Analysis
 from fdloc_field.locator.bayes import conclusion, covariance, fit, model, posterior, problem
 from fdloc_field.locator.bayes.prior import Prior
 from fdloc_field.locator.bayes.swaps import Fit
+from fdloc_field.locator.verdict import NamedSource
 
 PRIOR = Prior()
 
@@ -214,6 +216,26 @@ def test_passes_that_disagree_share_the_probability(first_pass):
 
     passes = Fit(first_pass[0], [sure_of(0), sure_of(1), sure_of(2)])
     assert_allclose(conclusion.probabilities(passes, 2, PRIOR), [0, 0.5, 0.5], atol=1e-9)
+
+
+def test_the_odds_of_a_source_are_the_mean_over_all_passes(first_pass):
+    task, _ = first_pass
+    passes = fit.all_passes(task, PRIOR)
+    first, second, third = (one.search.log_odds_of_a_source(one.members) for one in passes)
+    found = conclusion.conclude(Fit(task, passes), PRIOR).log_factor * PRIOR.temperature
+    assert found == pytest.approx((first + second + third) / 3)
+    assert found != pytest.approx(third)
+
+
+@pytest.mark.parametrize(
+    ("second_score", "has_machine_data", "is_doubted"),
+    [(0.99, True, False), (0.8, True, True), (0.99, False, True)],
+)
+def test_when_a_further_source_is_a_doubt(monkeypatch, second_score, has_machine_data, is_doubted):
+    monkeypatch.setattr(conclusion, "_lacks_machine_data", lambda *_: not has_machine_data)
+    scores = pd.Series({"1": 1.0, "2": second_score})
+    sources = [NamedSource(bus, [bus]) for bus in scores.index]
+    assert bool(conclusion._doubts(None, sources, scores, True, PRIOR)) == is_doubted
 
 
 def test_active_and_reactive_power_can_each_have_their_own_size(first_pass):
