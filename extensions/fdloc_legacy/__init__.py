@@ -3,7 +3,7 @@
     paths, names        two tables: where each module, and each single name, has gone
     importer            imports a module or a name by those tables
     members             the attributes and arguments that classes have lost
-    locator, nature, prior, fit, scores, plots, pages    code that only earlier releases had
+    reader, locator, nature, prior, fit, scores, plots, pages    code that only earlier releases had
     bank_scores         the scoring functions that they had, on top of today's
     first_release       runs release 6212f3c, with which release e9b48d2 compared itself
 

@@ -13,6 +13,7 @@ from fdloc_field.detection.found import Detection
 from fdloc_field.detection.odds import AMBIENT, FORCED, FORCING, RING_DOWN, Odds
 from fdloc_field.locator.bayes.posterior import Members
 from fdloc_field.locator.bayes.search import StepwiseSearch, without
+from fdloc_legacy import reader
 from fdloc_legacy.fit import marginal, stator_by_power
 from fdloc_legacy.nature import RETIRED
 
@@ -61,6 +62,10 @@ _MEMBERS: dict[str, dict[str, Callable[[Any], Any]]] = {
         "marginal": lambda search: partial(marginal, search),
         "best_set": lambda search: partial(_best_set, search),
         "without_source_factor": lambda search: partial(_without_source_factor, search),
+    },
+    "ChannelMap": {
+        "state": lambda user: partial(reader.state, user),
+        "finish": lambda user: partial(reader.finish, user),
     },
     "Plants": {"stator_by_power": stator_by_power},
     "Pass": {"source_gain": lambda done: _source_gain(done.search, done.members)},

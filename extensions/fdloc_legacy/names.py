@@ -43,6 +43,25 @@ FORMER_NAMES = {
 # The names of release ebffc0a.
 FORMER_NAMES |= {
     "fdloc_field.recording.model": {"Routine": "fdloc.errors:Routine"},
+    "fdloc_field.recording.physics": {
+        "CLOSE_MISFIT": "fdloc_field.recording.plausibility:CLOSE_MISFIT",
+        "FULL_TURN": "fdloc_field.recording.plausibility:FULL_TURN",
+        "LARGEST_DRIFT_CYCLES": "fdloc_field.recording.plausibility:LARGEST_DRIFT_CYCLES",
+        "LARGEST_MISFIT": "fdloc_field.recording.plausibility:LARGEST_MISFIT",
+        "MEAN_ERROR_HZ": "fdloc_field.recording.plausibility:MEAN_ERROR_HZ",
+        "RATE_OF_CHANGE": "fdloc_field.recording.plausibility:RATE_OF_CHANGE",
+        "doubt_bare_labels": "fdloc_legacy.reader:doubt_bare_labels",
+        "doubt_rates_of_change": "fdloc_legacy.reader:doubt_rates_of_change",
+        "find_angle_units": "fdloc_legacy.reader:find_angle_units",
+        "objection": "fdloc_legacy.reader:objection",
+        "set_angle_unit": "fdloc_legacy.reader:set_angle_unit",
+    },
+    "fdloc_field.recording.phases": {"find_phases": "fdloc_legacy.reader:find_phases"},
+    "fdloc_field.recording.stations": {
+        "assign": "fdloc_legacy.reader:assign",
+        "doubt_qualified_frequencies": "fdloc_legacy.reader:doubt_qualified_frequencies",
+        "gather_single_pmu": "fdloc_legacy.reader:gather_single_pmu",
+    },
     "fdloc_field.locator.result": {
         "Candidate": "fdloc_field.locator.findings:Candidate",
         "Flow": "fdloc_field.locator.findings:Flow",

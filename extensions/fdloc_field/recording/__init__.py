@@ -2,7 +2,8 @@
 
 1. `formats` reads a file's columns as they are stored, and `long_table` gives each PMU its own.
 2. `timing` puts the rows on an even grid, and `wall_clock` keeps their clock time.
-3. `channels` decides what each column is. It states the order of authority.
+3. `channels` decides what each column is. The rules in `headings`, `plausibility`, `phases`,
+   `stations` and `channel_map` return `evidence`, which is weighed in one place.
 4. `signals` converts the units, forms the positive sequence and repairs defects.
 5. `by_bus` arranges the signals by bus and by line.
 """

@@ -1,7 +1,7 @@
 """Channel maps: the user's word on what each column is. Read one, or write one to correct."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +9,20 @@ import numpy as np
 import pandas as pd
 
 from fdloc import tables
+from fdloc.compat import keep_former_members
 from fdloc.errors import InputError, listing
 from fdloc.files import PathLike
 from fdloc.tables import bus_label, key
 from fdloc_field.recording import names, words
+from fdloc_field.recording.evidence import (
+    Authority,
+    Evidence,
+    Placement,
+    Quantity,
+    Station,
+    Unit,
+    of_kind,
+)
 from fdloc_field.recording.model import Channel, UnclearChannels, grouped, quantity_of
 from fdloc_field.recording.physics import UNITS
 
@@ -22,6 +32,7 @@ _POLARITIES = dict.fromkeys(("1", "+1", "+", "out", "normal"), 1)
 _POLARITIES |= dict.fromkeys(("-1", "-", "in", "reversed"), -1)
 
 
+@keep_former_members
 class ChannelMap:
     """The rows of a channel map, by the channel or the bus that each names.
 
@@ -49,40 +60,60 @@ class ChannelMap:
         """Whether a row has this name in its channel column."""
         return _key(name) in self.by_channel
 
-    def state(self, channel: Channel) -> Entry:
-        """Give a channel what the map says of it, and return that."""
-        changes: Entry = {}
-        for name, is_own in _names(channel).items():
-            changes |= _merged(self.by_channel.get(name, []), channel, is_own, self.file)
-        bus = key(changes.get("bus", channel.bus))
-        of_bus = _merged(self.by_bus.get(bus, []), replace(channel, **changes), False, self.file)
-        changes = of_bus | {"bus": channel.bus} | changes if changes or of_bus else {}
-        # A starter map's row that was left as it was does not answer its question.
-        is_unanswered = not changes.pop("mapped", True) and bus in _names(channel)
-        if changes.get("quantity", channel.quantity) != channel.quantity:
-            channel.unit, channel.phase, channel.doubt, channel.guessed = "", "", "", True
-        if "quantity" in changes and channel.guessed:
-            channel.reason, channel.unclear, channel.guessed = "the channel map", False, False
-        vars(channel).update(changes, mapped=bool(changes) and not is_unanswered)
-        return changes
+    def _said_of(self, channel: Channel) -> Entry:
+        """What the rows set for a channel; nothing if none applies. ``mapped`` is false if the row
+        is a starter map's that was left as it was, and so does not answer its question."""
+        said: Entry = {}
+        names = _names(channel) if self.by_channel else {}
+        for name, is_own in names.items():
+            said |= _merged(self.by_channel.get(name, []), channel, is_own, self.file)
+        bus = key(said.get("bus", channel.bus))
+        of_bus = _merged(self.by_bus.get(bus, []), replace(channel, **said), False, self.file)
+        if not (said or of_bus):
+            return {}
+        said = of_bus | {"bus": channel.bus} | said
+        return said | {"mapped": said.get("mapped", True) or bus not in _names(channel)}
 
-    def finish(self, channels: list[Channel], notes: list[str]) -> None:
-        """Let the map have the last word. Once it names channels, one that it omits loses its bus,
-        unless that is one of the map's, or a number. But a phase does not stay behind as a bus of
-        its own where the map has moved its station."""
-        omitted = [channel for channel in channels if not self.state(channel)]
-        moved = {c.station for c in channels if c.bus and c.bus != c.station}
-        for channel in omitted:
+    def statements(self, channels: Sequence[Channel]) -> Iterator[Evidence]:
+        """What the map says of each channel. One that it has placed stays at the station that its
+        heading declares, whatever the other columns suggest."""
+        for channel in channels:
+            if not (said := self._said_of(channel)):
+                continue
+            if (quantity := said.pop("quantity", None)) is not None:
+                why = "the channel map" if channel.guessed or quantity != channel.quantity else ""
+                yield Quantity(channel.column, Authority.MAP, quantity, why)
+            if unit := said.pop("unit", ""):
+                yield Unit(channel.column, Authority.MAP, unit)
+            if said["mapped"]:
+                yield Station(channel.column, Authority.DECLARED, channel.station)
+            yield Placement(channel.column, said)
+
+    def last_word(self, channels: Sequence[Channel]) -> Iterator[Evidence]:
+        """The `statements` on the final stations, and each channel's bus in one spelling.
+
+        Once the map names channels, one that it omits loses its bus, unless that is one of the
+        map's, or a number. But a phase does not stay behind as a bus of its own where the map has
+        moved its station.
+        """
+        statements = list(self.statements(channels))
+        yield from statements
+        stated = {one.column: one.fields["bus"] for one in of_kind(statements, Placement)}
+        moved = {c.station for c in channels if stated.get(c.column) not in (None, "", c.station)}
+        spellings: dict[str, str] = {}
+        for channel in channels:
             is_behind = channel.phase in ("a", "b", "c") and channel.station in moved
             is_placed = (channel.bus.isdigit() and not is_behind) or key(channel.bus) in self.buses
-            if self.by_channel and not is_placed:
-                channel.bus = ""
-        for group in grouped(channels, lambda channel: key(channel.bus)):
-            for channel in group:
-                channel.bus = group[0].bus  # one spelling for each bus
+            bus = stated.get(channel.column, channel.bus * (is_placed or not self.by_channel))
+            yield Placement(channel.column, {"bus": spellings.setdefault(key(bus), bus)})
+
+    def idle_rows(self, channels: Sequence[Channel]) -> list[str]:
+        """A note on the rows that match no channel, if there are any."""
+        if not self.file:
+            return []
         used = {name for channel in channels for name in (*_names(channel), key(channel.bus))}
-        if idle := [name for name in (*self.by_channel, *self.by_bus) if name not in used]:
-            notes.append(f"Rows of {self.file} that match no channel: {listing(idle)}.")
+        idle = [name for name in (*self.by_channel, *self.by_bus) if name not in used]
+        return [f"Rows of {self.file} that match no channel: {listing(idle)}."] if idle else []
 
 
 def _key(name: str) -> str:

@@ -45,11 +45,13 @@ class Values:
         sample: some values from all of it.
         excerpt: some consecutive frames.
         rate_hz: frames a second.
+        length_s: of the whole column.
     """
 
     sample: np.ndarray
     excerpt: np.ndarray
     rate_hz: float
+    length_s: float = np.inf
 
 
 NO_VALUES = Values(np.empty(0), np.empty(0), 1.0)
@@ -81,6 +83,8 @@ class Channel:
         fixed: the format or the map states its station, so no evidence moves it.
         aliases: other names by which a map may call it or its device.
         values: kept only while the evidence is weighed.
+        declared: a type, a unit or the map states its quantity, and not only its name.
+        column: its position among the channels, by which evidence refers to it.
     """
 
     name: str
@@ -103,6 +107,8 @@ class Channel:
     fixed: bool = False
     aliases: tuple[str, ...] = ()
     values: Values = field(default=NO_VALUES, repr=False)
+    declared: bool = False
+    column: int = 0
 
     def leave_out(self, reason: str, unclear: bool = True) -> None:
         """Stop using this column."""

@@ -5,15 +5,20 @@ Three phases are a third of a turn apart, whatever their letters. Their names di
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
+from fdloc.compat import keep_former_names
 from fdloc.tables import key
+from fdloc_field.recording.evidence import Authority, Evidence, PartOfPhasor, Station, Unit
 from fdloc_field.recording.model import ANGLES, Channel, grouped
-from fdloc_field.recording.physics import UNITS, set_angle_unit
+from fdloc_field.recording.physics import UNITS
 from fdloc_field.recording.words import PUNCTUATION
+
+keep_former_names(__name__)
 
 Parts = dict[str, Channel]  # of one phasor, by the second letter of the quantity: m, a, r or i
 Family = dict[str, Parts]  # phasors whose names differ in one place, by what stands there
@@ -33,7 +38,7 @@ _PAIRING_RULES: list[Callable[[Channel], tuple]] = [
 _TOKEN = re.compile(r"[Ll]\d(?!\d)|[^\W\d_]+|\d+")
 
 
-def pair(channels: list[Channel]) -> list[Parts]:
+def pair(channels: Sequence[Channel]) -> list[Parts]:
     """The phasors. Columns belong together if they have one name. Of the rest at a bus, those do
     that a map puts on one line, in their order; then the only two of one phase, or of all."""
     phasors: list[Parts] = []
@@ -61,15 +66,15 @@ def first(parts: Parts) -> Channel:
     return parts[max(parts)]
 
 
-def _share_name(parts: Parts) -> None:
-    """Name a phasor by the words that its parts have in common, and by its magnitude's numbers. Its
-    phase is that of its angle, if that names one."""
+def _with_shared_name(parts: Parts) -> Parts:
+    """Copies that are named by the words which the parts have in common, and by the magnitude's
+    numbers. Their phase is that of the angle, if it names one."""
     name, phase = first(parts).phasor, parts[min(parts)].phase or first(parts).phase
     if not _is_one_name(list(parts.values())):
         names = [_TOKEN.findall(channel.phasor) for channel in parts.values()]
         shared = set(names[0]).intersection(*names)
         name = " ".join(w for w in _TOKEN.findall(name) if w.isdigit() or w in shared)
-    _set(parts, name, phase)
+    return {part: replace(c, phasor=name, phase=phase) for part, c in parts.items()}
 
 
 def _families(phasors: list[Parts]) -> Iterator[tuple[str, Family]]:
@@ -150,27 +155,24 @@ def _letters_are_phases(family: Family) -> bool:
     return not any(_lag_rad(*two) < np.pi / 3 for two in combinations(lettered, 2))
 
 
-def _set(parts: Parts, name: str, phase: str) -> None:
-    for channel in parts.values():
-        channel.phasor, channel.phase = name, phase
+def _of_phasor(parts: Parts, name: str, phase: str) -> list[PartOfPhasor]:
+    return [PartOfPhasor(channel.column, name, phase) for channel in parts.values()]
 
 
-def _gather(channels: list[Channel], name: str) -> None:
-    """Put three phases at one station, if the phase's word was taken for part of the station."""
+def _of_three_phases(channels: list[Channel], name: str) -> Iterator[Evidence]:
+    """Three phases are at one station, even if the phase's word was taken for part of that."""
     is_split = len({key(channel.station) for channel in channels}) > 1
     for channel in channels:
         if channel.quantity in ANGLES and not channel.unit:
-            set_angle_unit(channel, "rad")  # as `_lag_rad` has found
-        if is_split and not channel.mapped:
-            channel.bus = channel.station = channel.device = name
+            yield Unit(channel.column, Authority.DATA, "rad")  # as `_lag_rad` has found
+        if is_split:
+            yield Station(channel.column, Authority.DATA, name, device=name)
 
 
-def find_phases(channels: list[Channel]) -> None:
-    """Turn the file's marks into "a", "b", "c", "+" or "-". Any other mark becomes part of the
-    phasor's name. Stations that have a frequency each are never the phases of one."""
-    phasors = pair(channels)
-    for parts in phasors:
-        _share_name(parts)
+def phases_and_sequences(channels: Sequence[Channel]) -> Iterator[Evidence]:
+    """Which of "a", "b", "c", "+" or "-" each of the file's marks means. Any other mark is part of
+    the phasor's name. Stations that have a frequency each are never the phases of one."""
+    phasors = list(map(_with_shared_name, pair(channels)))
     with_frequency = {key(c.station) for c in channels if c.quantity == "f"}
     unsettled = {first(parts): parts for parts in phasors}
     known: set[tuple] = set()
@@ -180,10 +182,11 @@ def find_phases(channels: list[Channel]) -> None:
         if len({key(first(parts).station) for parts in family.values()} & with_frequency) > 1:
             continue
         three = _three_phases(family, known)
-        _gather([channel for mark in three for channel in family[mark].values()], name)
+        yield from _of_three_phases([c for mark in three for c in family[mark].values()], name)
         for mark, phase in (three | _sequences(family, three)).items():
-            _set(unsettled.pop(first(family[mark])), name, phase)
+            yield from _of_phasor(unsettled.pop(first(family[mark])), name, phase)
         letters = letters if _letters_are_phases(family) else {}
     for channel, parts in unsettled.items():  # nothing but its mark speaks for these
         phase = (letters | _SIGNS).get(channel.phase, "")
-        _set(parts, channel.phasor if phase else f"{channel.phasor} {channel.phase}".strip(), phase)
+        name = channel.phasor if phase else f"{channel.phasor} {channel.phase}".strip()
+        yield from _of_phasor(parts, name, phase)

@@ -132,12 +132,19 @@ def test_a_bare_label_stays_a_label(name):
     assert list(recording.frequency) == [name]
 
 
-@pytest.mark.parametrize("code", ["vpu", "rocof", "vm", "va", "im", "small", "fpu"])
+@pytest.mark.parametrize("code", ["vpu", "rocof", "vm", "im", "small", "fpu"])
 def test_an_unknown_column_is_no_frequency(code):
     frame = pd.DataFrame({"time": T, "4": station(1)["f"], "xyz": station(1)[code]})
     recording = fdloc.read_recording(frame)
     assert list(recording.frequency) == ["4"] and recording.unmatched == ("xyz",)
     assert "unlike a frequency" in recording.understood().set_index("column").at["xyz", "why"]
+
+
+def test_an_unknown_column_whose_derivative_is_the_frequency_is_its_angle():
+    frame = pd.DataFrame({"time": T, "4": station(1)["f"], "xyz": station(1)["va"]})
+    recording = fdloc.read_recording(frame)
+    assert list(recording.frequency) == ["4"] and not recording.unmatched
+    assert_allclose(np.degrees(recording.angle["4"]), station(1)["va"])
 
 
 def test_bare_voltages_in_pu_are_refused():
