@@ -91,10 +91,13 @@ def bus_label(value: object) -> str:
 
 
 def number(text: str) -> float:
-    """A number with a decimal point or comma; NaN for a missing value; else ``ValueError``."""
+    """A number with a decimal point or comma; NaN for a missing value; else ``ValueError``. A
+    negative one may be written as accounts do, "12.8-" or "(12.8)"."""
     if text.strip().lower() in MISSING:
         return np.nan
     text = re.sub(r"[\s'’]", "", text).replace("−", "-")
+    if negative := re.fullmatch(r"([\d.,]+)-|\(([\d.,]+)\)", text):
+        text = f"-{negative[1] or negative[2]}"
     if "," in text and "." in text:  # the later one is the decimal mark
         text = text.replace("," if text.rfind(",") < text.rfind(".") else ".", "")
     return float(text.replace(",", "."))

@@ -7,10 +7,10 @@ import base64
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from fdloc import files
+from fdloc.errors import listing
 from fdloc.grid import Grid
 from fdloc.notebook import Run, show_html
 from fdloc.notebook.markup import folded, plain, table_html
@@ -18,7 +18,7 @@ from fdloc.plots.style import Plot, render
 from fdloc_compendium import page
 from fdloc_compendium.page import markdown
 from fdloc_field import plots
-from fdloc_field.detection import NATURAL
+from fdloc_field.detection import NATURAL, Detection
 from fdloc_field.locator import METHODS, Analysis, wording
 from fdloc_field.locator.findings import Flow, ShapeEntry
 from fdloc_field.locator.flows.series import line_series
@@ -52,10 +52,16 @@ def _table(rows: list | pd.DataFrame) -> str:
 
 
 def _lines_of(analysis: Analysis, oscillation: Oscillation) -> pd.DataFrame:
-    """The measured lines of the detection that is nearest to this oscillation in frequency."""
-    frequencies_hz = np.array([found.main.frequency_hz for found in analysis.detections])
-    nearest = abs(frequencies_hz - oscillation.frequency_hz).argmin()
-    return analysis.lines(analysis.detections[nearest])
+    """The measured lines of the detection that starts with this oscillation, and is nearest to it
+    in frequency."""
+
+    def distance(found: Detection) -> tuple[float, float]:
+        start_s = found.main.signals.seconds(found.track[0].first)
+        return abs(start_s - oscillation.start_s), abs(
+            found.main.frequency_hz - oscillation.frequency_hz
+        )
+
+    return analysis.lines(min(analysis.detections, key=distance))
 
 
 def leading_lines(analysis: Analysis, oscillation: Oscillation, quantity: str) -> pd.DataFrame:
@@ -93,6 +99,8 @@ def _line_figures(analysis: Analysis, oscillation: Oscillation, number: int) -> 
         plot(quantity, f"{kind.capitalize()} power swing ({unit})"),
         f"The {kind} power at this frequency, on the lines where it swings most.",
     )
+    if not oscillation.has_energy():
+        return [power]
     return [power, energy] if oscillation.reactive else [energy, power]
 
 
@@ -153,7 +161,7 @@ def _evidence(
     if oscillation.flows and not oscillation.glitch:
         parts += _line_figures(analysis, oscillation, number)
         parts += _flow_tables(oscillation.flows)
-    if oscillation.ranking and (analysis.grid or not oscillation.flows):
+    if oscillation.ranking and (analysis.grid or not oscillation.has_energy()):
         ranking = pd.DataFrame(oscillation.ranking[:MOST_ROWS]).round(3).query("score != 0")
         parts.append(markdown(f"Candidates. The score is {METHODS[result.method].score_meaning}."))
         parts.append(_table(ranking))
@@ -167,7 +175,7 @@ def _notes(analysis: Analysis, result: Result) -> list[Part]:
     lists = {
         "Data repairs": result.repairs,
         "Assumptions": result.assumptions,
-        "Unmatched channels": result.unmatched,
+        "Channels not used": [f"{name}: {why}." for name, why in result.unused.items()],
     }
     parts: list[Part] = [markdown("## Notes")]
     parts += [
@@ -212,8 +220,8 @@ def _about_the_recording(recording: Recording, result: Result) -> str:
         f"{recording.rate_hz:g} frames/s. Network: {plain(result.network or 'none')}. "
         f"Method: {METHODS[result.method].label}. {plain(result.set_apart())}"
     )
-    if result.unmatched:
-        text += f" **{len(result.unmatched)} channels were not used**; see the notes."
+    if result.unused:
+        text += f" **Not used: {plain(listing(result.unused))}**; see the notes."
     return markdown(f"## The recording\n\n{text}")
 
 

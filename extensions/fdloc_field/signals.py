@@ -3,20 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import fft
 
-from fdloc_field.recording import Recording
+from fdloc_field.recording import Recording, gaps, repeats
 from fdloc_field.recording.model import Line
 
 VOLTAGES = ("angle", "magnitude")
 FLOWS = ("p", "q")
 LEAST_ANGLE_SHARE = 0.8  # of the frequency's valid samples, for the angle to be used instead
 LARGEST_PU = 2.0  # a voltage of unknown unit below this is in pu
-REPEAT_FRAMES, FEWEST_RUNS = 3000, 20  # in which repeated samples are sought, and that show them
-REGULAR_SHARE = 0.9  # of those runs, which must have one length or a multiple of it
+REPEAT_FRAMES = 3000  # in which repeats are sought, in a recording that the reader did not make
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,10 @@ class Signals:
         """Which channels are of these quantities."""
         return self.channels["quantity"].isin(quantities).to_numpy()
 
+    def pmus(self) -> set[str]:
+        """The buses with a voltage or a frequency. A line that has only its power is none."""
+        return set(self.channels["bus"][self.of(*VOLTAGES)])
+
     def select(self, keep: np.ndarray) -> "Signals":
         """Only these channels."""
         if keep.all():
@@ -52,6 +56,18 @@ class Signals:
         return replace(
             self, rates=self.rates[:, keep], channels=self.channels[keep].reset_index(drop=True)
         )
+
+    def stretches(self) -> list["Signals"]:
+        """The parts between long gaps, each with the channels that it has."""
+        has_data = np.isfinite(self.rates).any(axis=1)
+        found = gaps.stretches(has_data, self.rate_hz)
+        if found == [(0, len(has_data))]:
+            return [self]
+        parts = [
+            replace(self, rates=self.rates[a:b], start_s=self.start_s + a / self.rate_hz)
+            for a, b in found
+        ]
+        return [part.select(np.isfinite(part.rates).sum(axis=0) >= 2) for part in parts]
 
     def without_impulses(self, first: int, last: int) -> np.ndarray:
         """The rates of these frames, with NaN at those that are ``blanked``."""
@@ -144,12 +160,14 @@ def _power_channels(recording: Recording) -> Iterator[_Channel]:
         yield power.imag, labels | {"quantity": "q"}
 
 
-def _repeats(values: np.ndarray) -> int:
-    """How many times each sample stands in a row, if that is the same throughout; else 1. A channel
-    that is coarsely rounded repeats itself too, but for times of all lengths."""
-    lengths = np.diff(np.flatnonzero(np.diff(values[:REPEAT_FRAMES])))
-    usual = int(np.median(lengths)) if len(lengths) >= FEWEST_RUNS else 1
-    return usual if usual > 1 and np.mean(lengths % usual == 0) > REGULAR_SHARE else 1
+def _repeats(recording: Recording, row: dict[str, Any], values: np.ndarray) -> float:
+    """The frames for each of a channel's own samples."""
+    angle = ("va",) if row["differenced"] else ("f",)
+    flow = ("im", "ia", "p", "q")
+    made_of = {"angle": angle, "magnitude": ("vm",)}.get(row["quantity"], flow)
+    rates_hz = [recording.own_rates_hz.get((row["bus"], name), np.inf) for name in made_of]
+    own = repeats.own_sampling(values[:REPEAT_FRAMES], recording.rate_hz)
+    return max(recording.rate_hz / min(rates_hz), own.period if own else 1.0)
 
 
 def small_signals(recording: Recording, first: int, last: int) -> Signals:
@@ -167,7 +185,7 @@ def small_signals(recording: Recording, first: int, last: int) -> Signals:
             rates[len(rows)] = rate
             delay_known = row["bus"] in recording.known_delays
             rows.append(row | {"steady": np.nanmean(values), "delay_known": delay_known})
-            rows[-1]["repeats"] = _repeats(values)
+            rows[-1]["repeats"] = _repeats(recording, row, values)
     channels = pd.DataFrame(rows, columns=[*_DEFAULTS, "steady", "delay_known", "repeats"])
     return Signals(rates[: len(rows)].T, channels, recording.rate_hz, first / recording.rate_hz)
 

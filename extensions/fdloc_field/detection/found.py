@@ -114,6 +114,8 @@ class Detection:
     def overlaps(self, other: "Detection") -> bool:
         """Whether the two are mostly on together, and within a bin or a mode's half-width."""
         own, its = self.main, other.main
+        if own.signals.start_s != its.signals.start_s:  # a long gap lies between them
+            return False
         shared = min(own.last, its.last) - max(own.first, its.first)
         poles = [
             one.pole or Pole(one.main.envelope.omega(one.main.first, one.main.last), 0.0)

@@ -65,16 +65,18 @@ def measure(
 
     The window and the carrier are the same linear filter on every channel, so the phasors obey the
     grid's equations even where the oscillation grows or wanders. Channels that miss much of the
-    window are left out.
+    window are left out, and so are those of a PMU that is too slow for this frequency.
     """
     size, rate_hz = len(phase), signals.rate_hz
     rates, window = signals.without_impulses(first, first + size), np.hanning(size)
     covered = np.einsum("i,ij->j", window, np.isfinite(rates)) / window.sum()
     keep = (covered >= min(settings.least_coverage, covered.max())) & (covered > 0)
-    channels = signals.channels[keep].reset_index(drop=True)
-
     speed = np.gradient(phase) * rate_hz
     omega = float(np.average(speed, weights=window))
+    repeats = signals.channels["repeats"].to_numpy()
+    is_fast_enough = (repeats == 1) | (abs(omega) * repeats < np.pi * rate_hz)
+    keep &= is_fast_enough | ~(keep & is_fast_enough).any()
+    channels = signals.channels[keep].reset_index(drop=True)
     cycles = omega * size / rate_hz / (2 * np.pi)
     above = settings.guard_bins + np.arange(settings.noise_bins) + 1 / 2
     offsets = np.append(-above, above)

@@ -18,7 +18,8 @@ from fdloc_field.locator.bayes.prior import DEFAULT_PRIOR, Prior
 from fdloc_field.locator.bayes.residuals import residuals
 from fdloc_field.locator.findings import Mode
 from fdloc_field.locator.flows import MeasuredFlows, measured_flows
-from fdloc_field.locator.inputs import prepare
+from fdloc_field.locator.flows.lines import with_energy
+from fdloc_field.locator.inputs import FEWEST_FRAMES, prepare
 from fdloc_field.locator.methods import Method, Observation
 from fdloc_field.locator.result import Oscillation, Result
 from fdloc_field.locator.verdict import Verdict
@@ -82,11 +83,25 @@ class Analysis:
         return self.inputs.signals
 
     @cached_property
+    def stretches(self) -> list[Signals]:
+        """The `signals` between long gaps, as far as they are long enough to search."""
+        found = self.signals.stretches()
+        return [
+            part for part in found if len(part.rates) >= FEWEST_FRAMES and part.of("angle").any()
+        ]
+
+    @cached_property
     def found(self) -> list[Detection]:
         """All that stands out: the oscillations and the natural modes."""
-        of_network = self._residuals if self.grid else None
         with _thread_pools().limit(limits=1):  # the detector has threads of its own
-            return detect(self.signals, self.frequency_hz, self.settings, of_network)
+            found = [one for stretch in self.stretches for one in self._detect(stretch)]
+        if self.frequency_hz:
+            return [one for one in found if one.sustained] or found[:1]
+        return found
+
+    def _detect(self, signals: Signals) -> list[Detection]:
+        of_network = self._residuals if self.grid else None
+        return detect(signals, self.frequency_hz, self.settings, of_network)
 
     def _residuals(self, signals: Signals) -> np.ndarray:
         assert self.grid is not None
@@ -130,8 +145,8 @@ class Analysis:
         """A glitch and a sure mode have no source, and one PMU's voltage cannot show one."""
         if detection.odds.log_forced < -np.log(self.settings.decisive_odds):
             return Verdict()
-        lines = self.lines(detection)
-        has_one_voltage = self.signals.channels["bus"].nunique() == 1 and lines.empty
+        lines = with_energy(self.lines(detection))
+        has_one_voltage = len(detection.main.signals.pmus()) == 1 and lines.empty
         if detection.glitch_hz or has_one_voltage or not detection.main.phasors.of("angle").any():
             return Verdict()
         return method.locate(Observation(self.inputs, detection, lines, prior))
@@ -141,7 +156,7 @@ class Analysis:
         so for a brief burst within the record, a place that fits is no evidence."""
         first, last = detection.track[0].first, detection.track[-1].last
         cycles = (last - first) / self.signals.rate_hz * detection.main.frequency_hz
-        is_within = first > 0 and last < len(self.signals.rates)
+        is_within = first > 0 and last < len(detection.main.signals.rates)
         is_transient = is_within and cycles < self.thresholds.transient_cycles
         return min(verdict.log_factor or 0.0, 0.0 if is_transient else np.inf)
 
@@ -202,6 +217,7 @@ class Analysis:
             starter_map=starter_map(self.recording.channels, unmatched) if unmatched else None,
             modes=severity.modes_in_order(modes, oscillations, self.thresholds),
             thresholds=asdict(self.thresholds),
+            unused=dict.fromkeys(unmatched, "its bus is not known") | self.recording.unused,
         )
 
 

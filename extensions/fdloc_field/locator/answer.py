@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from fdloc.compat import keep_former_names
+from fdloc.errors import listing
 from fdloc.grid import Grid
 from fdloc_field.detection import FORCED, NATURAL, Detection, Segment
 from fdloc_field.locator import wording
 from fdloc_field.locator.findings import Candidate, Flow, Mode, ShapeEntry, Source
+from fdloc_field.locator.flows.lines import with_energy
 from fdloc_field.locator.flows.upstream import is_reactive, reactive_remark
 from fdloc_field.locator.result import Oscillation
 from fdloc_field.locator.verdict import Verdict
@@ -140,7 +142,7 @@ def mode(detection: Detection, lines: pd.DataFrame, clock: WallClock | None) -> 
 def _doubts(detection: Detection, lines: pd.DataFrame, grid: Grid | None) -> list[str]:
     """The doubts that hold whatever the method."""
     doubts = []
-    if detection.main.signals.channels["bus"].nunique() == 1 and (lines.empty or grid):
+    if len(detection.main.signals.pmus()) == 1 and (with_energy(lines).empty or grid):
         doubts.append("One PMU can show an oscillation, but not where it comes from.")
     if not detection.sustained:
         doubts.append("No sustained oscillation stands out of the noise at this frequency.")
@@ -151,7 +153,14 @@ def _doubts(detection: Detection, lines: pd.DataFrame, grid: Grid | None) -> lis
 
 def _remarks(segment: Segment, lines: pd.DataFrame) -> list[str]:
     """The remarks that hold whatever the method."""
-    remarks = [reactive_remark(lines)] if is_reactive(lines) else []
+    placed = with_energy(lines)
+    remarks = [reactive_remark(placed)] if is_reactive(placed) else []
+    if len(placed) < len(lines):
+        names = listing(lines["line"].drop(placed.index))
+        remarks.append(
+            f"No voltage or frequency is known at the bus of {names}, so the direction of the "
+            "energy there is not. A channel map can give the bus."
+        )
     frequency_hz = segment.frequency_hz
     rate_hz = segment.signals.rate_hz
     if frequency_hz > ALIAS_SHARE * rate_hz:
@@ -181,7 +190,7 @@ def oscillation(
             verdict.scores, suspect_pmus=verdict.suspect_pmus, model_fits=verdict.model_fits
         )
     scores = verdict.scores * (odds.chance_of(FORCED) if is_probability else 1)
-    pmu_buses = set(main.signals.channels["bus"])
+    pmu_buses = main.signals.pmus()
 
     def candidate(bus: str) -> Candidate:
         name = grid.bus_table.at[bus, "name"] if grid else ""

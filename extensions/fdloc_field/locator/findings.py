@@ -73,7 +73,8 @@ class Flow:
         bus: where it was measured.
         line: its name in the file.
         to_bus: its far end, if that is known.
-        energy: positive when it leaves ``bus``. The largest of all lines is 1 in size.
+        energy: positive when it leaves ``bus``. The largest of all lines is 1 in size. It is 0
+            if the bus has neither an angle nor a frequency.
         p_mw, q_mvar: the swings from peak to peak, or None where the file gives no way to tell MW.
     """
 
@@ -184,3 +185,7 @@ class Finding:
     chances: dict[str, float] = field(default_factory=dict)
     measured_at: dict[str, str] = field(default_factory=dict)
     minor_because: str = ""
+
+    def has_energy(self) -> bool:
+        """Whether the energy on any of its ``flows`` is known."""
+        return any(flow.energy for flow in self.flows)

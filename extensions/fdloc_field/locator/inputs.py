@@ -36,8 +36,9 @@ class Inputs:
 
     @property
     def has_currents(self) -> bool:
-        """Whether any current was measured, with its voltage phasor."""
-        return bool(self.signals.of("p").any())
+        """Whether any flow was measured, with its bus's voltage or frequency."""
+        buses = self.signals.channels["bus"]
+        return bool(buses[self.signals.of("p")].isin(self.signals.pmus()).any())
 
 
 def prepare(
@@ -109,7 +110,7 @@ def _on_grid(recording: Recording, signals: Signals, grid: Grid) -> Inputs:
 def _notes_on_repeats(signals: Signals) -> list[str]:
     repeats = signals.channels.groupby("bus", sort=False)["repeats"].max()
     return [
-        f"The PMU of bus {bus} sends each sample {count} times, so it has only "
+        f"The PMU of bus {bus} sends each sample {count:.3g} times, so it has only "
         f"{signals.rate_hz / count:.3g} frames/s. What it shows above half of that was ignored."
         for bus, count in repeats[repeats > 1].items()
     ]
@@ -118,7 +119,7 @@ def _notes_on_repeats(signals: Signals) -> list[str]:
 def _notes_on_currents(placed: Signals, runs_backwards: np.ndarray) -> list[str]:
     channels = placed.channels
     left_out = {
-        "have no branch or base kV in the network, or lack a voltage magnitude or Mvar": (
+        "have no branch or base kV in the network, or lack a voltage magnitude, MW or Mvar": (
             placed.of("p") & (channels["branch"] < 0)
         ),
         "run against the model's flow (reversed polarity?)": runs_backwards,

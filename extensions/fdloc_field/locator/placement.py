@@ -50,7 +50,9 @@ def place(signals: Signals, grid: Grid) -> tuple[Signals, pd.DataFrame]:
 
     with_magnitude = set(channels["bus"][signals.of("magnitude")])
     reactive = channels[signals.of("q") & (channels["steady"] != 0)]
-    with_reactive = set(zip(reactive["bus"], reactive["line"], strict=True))
+    active = channels[signals.of("p") & (channels["steady"] != 0)]
+    with_both = set(zip(reactive["bus"], reactive["line"], strict=True))
+    with_both &= set(zip(active["bus"], active["line"], strict=True))
     rows = []
     scales = np.ones(len(channels), np.float32)
     for at, channel in enumerate(channels.itertuples()):
@@ -69,7 +71,7 @@ def place(signals: Signals, grid: Grid) -> tuple[Signals, pd.DataFrame]:
             scales[at] = 1 / grid.base_mva
             unit = "pu"
         # The model's flows are pairs of P and Q, at a constant voltage.
-        if channel.bus not in with_magnitude or (channel.bus, channel.line) not in with_reactive:
+        if channel.bus not in with_magnitude or (channel.bus, channel.line) not in with_both:
             branch_end = NO_BRANCH
         to_bus = labels[channel.to_bus] or channel.to_bus
         rows.append((labels[channel.bus], to_bus, unit, node, *branch_end))

@@ -68,6 +68,7 @@ class Result:
         starter_map: if there are any, a channel map to complete, as CSV text.
         modes: the ring-downs and the ambient modes.
         thresholds: the `Thresholds` that were used, by name.
+        unused: every column of the recording that played no part, with the reason.
     """
 
     oscillations: list[Oscillation]
@@ -80,6 +81,7 @@ class Result:
     starter_map: str | None
     modes: list[Mode] = field(default_factory=list)
     thresholds: dict[str, float] = field(default_factory=dict)
+    unused: dict[str, str] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as ``fdloc locate --json`` prints it."""
@@ -152,4 +154,6 @@ def lines(result: Result) -> list[str]:
     found += [*ring_downs(result), *artefacts(result), result.set_apart(), other_modes(result)]
     if result.unmatched:
         found.append(f"Unmatched channels: {listing(result.unmatched)}.")
+    if others := [name for name in result.unused if name not in result.unmatched]:
+        found.append(f"Not used: {listing(others)}.")
     return [*filter(None, found), f"Method: {methods.label(result.method)}."]

@@ -164,7 +164,7 @@ def action(one: Finding) -> str:
             "Blame no plant yet. A longer record would help to settle it, above all one that shows "
             f"it start or stop. So would the currents of bus {one.largest_bus}{more}."
         )
-    if not one.sources or not (one.flows or one.model_fits is not None):
+    if not one.sources or not (one.has_energy() or one.model_fits is not None):
         currents = f"the currents of bus {one.largest_bus}"
         if one.pmus == 1:
             return f"To find the source, add {currents}, or recordings from other places."
@@ -238,8 +238,8 @@ def leading_places(one: Finding, has_network: bool) -> list[str]:
     """A sentence on the leading lines, or else on the leading buses, if there are any."""
     if one.nature == NATURAL:
         return []
-    if one.flows and not has_network:
-        flows = (f"{flow.line} ({flow.energy:+.2f})" for flow in one.flows[:4])
+    if one.has_energy() and not has_network:
+        flows = (f"{flow.line} ({flow.energy:+.2f})" for flow in one.flows[:4] if flow.energy)
         return [f"Energy leaving its bus: {', '.join(flows)}."]
     ranking = ", ".join(f"{each.bus} ({each.score:.2f})" for each in one.ranking[:4])
     return [f"Ranking: {ranking}."] if ranking else []

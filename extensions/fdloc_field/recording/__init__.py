@@ -15,14 +15,16 @@ import pandas as pd
 
 from fdloc.errors import InputError, Routine, listing, within_memory
 from fdloc.files import PathLike
+from fdloc.tables import key
 from fdloc_field.recording import by_bus, timing
 from fdloc_field.recording.channel_map import unclear_channels
 from fdloc_field.recording.channels import understand
 from fdloc_field.recording.formats import read_export
-from fdloc_field.recording.model import Channel, Recording
+from fdloc_field.recording.model import Channel, Export, Recording, grouped
 from fdloc_field.recording.signals import Cleaner
 
 __all__ = ["Recording", "read_recording"]
+MOST_REASONS = 8  # for which unused columns get a note; `Recording.unused` has them all
 
 
 @within_memory
@@ -71,6 +73,18 @@ def read_recording(
     notes: list[str] = []
     export = read_export(path, rate_hz, notes)
     name = "the table" if isinstance(path, pd.DataFrame) else Path(path).resolve().name
+    return from_export(export, name, channels, nominal_hz, rate_hz, notes)
+
+
+def from_export(
+    export: Export,
+    name: str,
+    channels: PathLike | None,
+    nominal_hz: float | None,
+    rate_hz: float | None,
+    notes: list[str],
+) -> Recording:
+    """Steps 2 to 5, with the arguments of `read_recording`. The export's values are used up."""
     clock = timing.clock(export.seconds, export.values, notes)
     columns = understand(export, clock, channels, notes)
     cleaner = Cleaner(export, clock, columns, nominal_hz, notes)
@@ -83,7 +97,9 @@ def read_recording(
 
     frequency, voltages = by_bus.frequencies(signals, notes), by_bus.paired(signals, "v")
     of_bus = by_bus.bus_voltages(voltages, notes)
-    current, lines = by_bus.currents(by_bus.paired(signals, "i"), voltages, of_bus)
+    measured = by_bus.paired(signals, "i")
+    current, lines = by_bus.currents(measured, voltages, of_bus)
+    spare = by_bus.spare_phasors(voltages, of_bus, measured)
     angle = {bus: v.angle for bus, v in of_bus.items() if v.angle is not None}
     magnitude = {bus: v.magnitude for bus, v in of_bus.items() if v.magnitude is not None}
     if derived := [bus for bus in angle if bus not in frequency]:
@@ -91,9 +107,9 @@ def read_recording(
             Routine(f"Frequency was derived from the voltage angle at bus {listing(derived)}.")
         )
         frequency |= {b: np.gradient(angle[b]) * clock.rate_hz / (2 * np.pi) for b in derived}
-    without_current = frequency.keys() - {bus for bus, *_ in current}
-    power, power_lines = by_bus.powers(signals, without_current, notes)
-    unmatched = _unused(columns, notes)
+    used = [one.channel for one in measured if one.is_whole and one not in spare]
+    power, power_lines = by_bus.powers(signals, {c.bus for c in columns}, notes, used)
+    unused = _unused(columns, spare, notes)
     if not frequency:
         problem = f"{name} has no usable frequency or voltage angle channel."
         raise unclear_channels(problem, columns)
@@ -116,22 +132,36 @@ def read_recording(
         name=name,
         repairs=tuple(map(str, dict.fromkeys(notes))),
         routine_repairs=frozenset(str(note) for note in notes if isinstance(note, Routine)),
-        unmatched=tuple(unmatched),
+        unmatched=tuple(
+            c.name for c in columns if c.unclear or (c.name in unused and not c.bus and c.quantity)
+        ),
         channels=tuple(columns),
         lines=lines | power_lines,
         kv_per_unit={bus: kv for bus, v in of_bus.items() if (kv := v.kv_per_unit())},
         power=table(power),
         wall_clock=export.wall_clock and export.wall_clock.after(export.seconds[clock.rows[0]]),
+        unused=unused,
+        own_rates_hz=cleaner.own_rates_hz,
     )
 
 
-def _unused(channels: list[Channel], notes: list[str]) -> list[str]:
-    """Note the columns that are not used. Returns those that a channel map could bring in."""
-    if others := [c.name for c in channels if not (c.quantity or c.unclear)]:
-        notes.append(Routine(f"Channels of other quantities, not used: {listing(others)}."))
-    for reason in list(dict.fromkeys(c.reason for c in channels if c.unclear))[:8]:
-        named = listing(c.name for c in channels if c.unclear and c.reason == reason)
-        notes += [] if "frozen" in reason else [f"Left out, because {reason}: {named}."]
-    return [
-        c.name for c in channels if c.unclear or (c.quantity not in ("", "status") and not c.bus)
-    ]
+def _unused(
+    channels: list[Channel], spare: dict[by_bus.Phasor, str], notes: list[str]
+) -> dict[str, str]:
+    """Each column that is not used, with the reason. None is dropped as a matter of routine."""
+
+    def phasor_of(channel: Channel) -> tuple[str, str, str]:
+        return channel.bus, channel.quantity[:1], key(channel.phasor)
+
+    of_spare = {phasor_of(phasor.channel): why for phasor, why in spare.items()}
+    reasons = {}
+    for channel in channels:
+        if not channel.quantity:
+            reasons[channel.name] = channel.reason
+        elif not channel.bus and channel.quantity != "status":
+            reasons[channel.name] = "the channel map gives it no bus"
+        elif why := of_spare.get(phasor_of(channel)):
+            reasons[channel.name] = why
+    for names in grouped(reasons, reasons.__getitem__)[:MOST_REASONS]:
+        notes.append(f"Not used; {reasons[names[0]]}: {listing(names)}.")
+    return reasons

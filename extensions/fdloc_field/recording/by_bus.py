@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,17 +15,23 @@ from fdloc_field.recording import physics
 from fdloc_field.recording.model import Channel, Line
 from fdloc_field.recording.phases import first, pair
 from fdloc_field.recording.phasors import Signal
+from fdloc_field.recording.words import PUNCTUATION
 
 _UNIT_NAME = re.compile(r"(?<![a-z])(gen(erator)?|unit|gsu|g(?=\d))(?![a-z])", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Phasor:
     """A magnitude and an unwrapped angle in radians; a file may have only one of the two."""
 
     channel: Channel
     magnitude: np.ndarray | None
     angle: np.ndarray | None
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has both."""
+        return self.magnitude is not None and self.angle is not None
 
     def merit(self) -> tuple[bool, bool, bool, int]:
         """Orders a bus's voltages: with an angle; steady, which a residual voltage is not; of the
@@ -119,28 +126,60 @@ def _line(channel: Channel, unit: str, flows: list[Channel], taken: dict) -> tup
     return column, Line(name, is_unit, channel.polarity is not None)
 
 
+def _has_its_current(power: Channel, currents: Sequence[Channel]) -> bool:
+    """Whether a current at its bus is that of its own line. If either names no line, it may be."""
+
+    def line(flow: Channel) -> str:
+        return key(flow.device).removeprefix(key(flow.station)).strip(PUNCTUATION)
+
+    def is_one_line(current: Channel) -> bool:
+        if power.to_bus and current.to_bus:
+            return (power.to_bus, power.circuit) == (current.to_bus, current.circuit)
+        return line(power) == line(current) or "" in (line(power), line(current))
+
+    return any(is_one_line(current) for current in currents if current.bus == power.bus)
+
+
 def powers(
-    signals: list[Signal], buses: set[str], notes: list[str]
+    signals: list[Signal], buses: set[str], notes: list[str], currents: Sequence[Channel] = ()
 ) -> tuple[dict[Any, np.ndarray], dict[Any, Line]]:
-    """As `currents`, but P + jQ out of these buses. A P and a Q belong together as the two parts
-    of a phasor do. A Q that is not measured is exactly zero."""
+    """As `currents`, but P + jQ out of these buses, on the lines that have none of these
+    ``currents``. A P and a Q belong together as the two parts of a phasor do. One that is not
+    measured is exactly zero."""
     measured = {c: x for c, x in signals if c.quantity in ("p", "q")}
-    as_parts = {replace(c, quantity="i" + c.quantity): c for c in measured if c.bus in buses}
-    flows = [parts for parts in pair(list(as_parts)) if "p" in parts]
+    wanted = [c for c in measured if c.bus in buses and not _has_its_current(c, currents)]
+    as_parts = {replace(channel, quantity="i" + channel.quantity): channel for channel in wanted}
+    flows = pair(list(as_parts))
     values: dict[Any, np.ndarray] = {}
     lines = {}
     for parts in flows:
-        active, mva = parts["p"], measured.pop(as_parts[parts["p"]]) + 0j
-        if "q" in parts:
-            mva += 1j * measured.pop(as_parts[parts["q"]])
-        else:
-            notes.append("Where a line has MW and no Mvar, its Q was taken as zero.")
-        if not active.unit:
+        leading = parts[min(parts)]
+        factors = {"p": 1 + 0j, "q": 1j}
+        mva = np.sum([factors[p] * measured.pop(as_parts[c]) for p, c in parts.items()], axis=0)
+        if len(parts) == 1:
+            notes.append("Where a line has only MW or only Mvar, the other was taken as zero.")
+        if not leading.unit:
             notes.append("Powers without a unit were taken as MW and Mvar, or over 100,000 as W.")
             mva *= 1e-6 if np.nanmax(abs(mva), initial=0) > 1e5 else 1
-        unit = "pu" if active.unit == "pu" else "MW"
-        column, line = _line(active, unit, [other["p"] for other in flows], values)
-        values[column], lines[column] = (active.polarity or 1) * mva, line
+        unit = "pu" if leading.unit == "pu" else "MW"
+        column, line = _line(leading, unit, [other[min(other)] for other in flows], values)
+        values[column], lines[column] = (leading.polarity or 1) * mva, line
     for channel in measured:
-        channel.leave_out("a power serves at a bus without currents, and Q only with P", False)
+        channel.leave_out("the current of its line is used", unclear=False)
     return values, lines
+
+
+def spare_phasors(
+    voltages: list[Phasor], of_bus: dict[str, Phasor], measured: list[Phasor]
+) -> dict[Phasor, str]:
+    """The voltages, and those of the ``measured`` currents, that no method will use; and why."""
+    devices = {(current.channel.bus, key(current.channel.device)) for current in measured}
+    spare = {
+        voltage: "another voltage stands for its bus"
+        for voltage in voltages
+        if voltage is not of_bus[voltage.channel.bus]
+        and (voltage.channel.bus, key(voltage.channel.device)) not in devices
+    }
+    whole = {bus for bus, voltage in of_bus.items() if voltage.is_whole}
+    why = "a current serves only with the magnitude and the angle of its bus's voltage"
+    return spare | {one: why for one in measured if one.is_whole and one.channel.bus not in whole}

@@ -22,6 +22,7 @@ from fdloc_field.recording.names import Heading
 from fdloc_field.recording.status import status_code
 
 HEAD_LINES = 100
+LONGEST_COUNT_S = 7 * 86400  # from a start time in the header; a larger one has its own epoch
 CHUNK_CELLS = 4_000_000  # parsed at a time, so that a long file needs little more than its values
 
 
@@ -78,7 +79,7 @@ def _chunks(
                 sep=r"\s+" if separator == " " else separator,
                 names=range(width + 1),
                 decimal=decimal,
-                dtype={i: str for i, signal in enumerate(_signals(layout)) if signal == "status"},
+                dtype={i: str for i, signal in enumerate(layout.signals) if signal == "status"},
                 na_values=[spelling for m in tables.MISSING for spelling in (m, m.upper())],
                 skipinitialspace=True,
                 skip_blank_lines=False,
@@ -186,10 +187,6 @@ def _no_table(path: Path) -> InputError:
     )
 
 
-def _signals(layout: Layout) -> list[str | None]:
-    return [names.read_heading(heading).claims.get("signal") for heading in layout.headings]
-
-
 def _export(
     chunks: Iterable[pd.DataFrame],
     count: int,
@@ -199,8 +196,8 @@ def _export(
 ) -> Export:
     """Gather at most ``count`` rows into one array of floats for each column. Columns of text are
     kept aside, in case they tell the PMUs of a long table apart."""
-    time, signals = layout.time or [0], _signals(layout)
-    values = [np.empty(count) for _ in layout.headings]
+    time, signals = layout.time or [0], layout.signals
+    values = [np.full(count, np.nan) for _ in layout.headings]
     stamps, junk, texts, filled = [], dict[int, str](), dict[int, list](), 0
     for chunk in chunks:
         if chunk[time[-1]].isna().any():
@@ -225,7 +222,9 @@ def _export(
     ]
     headings = [_channel_heading(layout.headings[i], i) for i in kept]
     export = Export("table", seconds, headings, [values[i][:filled] for i in kept])
-    export.wall_clock = _wall_clock(times, seconds, layout) if has_time else None
+    if has_time:
+        export.origin_s = timing.origin_s(times, layout.time_title)
+        export.wall_clock = _wall_clock(times, seconds, export.origin_s, layout)
     labels = {at: union_categoricals(texts[i]) for at, i in enumerate(kept) if i in texts}
     wide = long_table.widened(export, labels, notes)
     for at, i in enumerate(kept):
@@ -247,12 +246,18 @@ def _time_column(times: pd.DataFrame) -> pd.Series:
 
 
 def _wall_clock(
-    times: pd.Series, seconds: np.ndarray, layout: Layout
+    times: pd.Series, seconds: np.ndarray, origin_s: float, layout: Layout
 ) -> wall_clock.WallClock | None:
-    """From the first row with a time; or else from a start time in the heading of the seconds."""
+    """From the first row with a time; or else from the heading, which may say when the count of
+    seconds was zero. That count is ``origin_s`` ahead of the ``seconds``."""
+    if not np.isfinite(seconds).any():
+        return None
     row = int(np.isfinite(seconds).argmax())
-    stated = wall_clock.from_cell(times.iloc[row]) or wall_clock.from_text(layout.start_time)
-    return stated.after(-seconds[row]) if stated and np.isfinite(seconds[row]) else None
+    if stated := wall_clock.from_cell(times.iloc[row]):
+        return stated.after(-seconds[row])
+    is_from_start = abs(origin_s + seconds[row]) < LONGEST_COUNT_S
+    stated = wall_clock.from_text(layout.start_time)
+    return stated and stated.after(origin_s if is_from_start else -seconds[row])
 
 
 def _seconds(
@@ -267,10 +272,9 @@ def _seconds(
     else:
         has_time = not (counts_rows or is_channel) and timing.advances(column)
     if has_time:
-        title = f"{heading.name} {heading.kind} {heading.unit}"
         if not layout.time:
             notes.append("The first column was taken for the time, as it advances steadily.")
-        return timing.to_seconds(column, title, notes), True
+        return timing.to_seconds(column, layout.time_title, notes), True
     if rate_hz is None:
         why = "only counts the rows" if counts_rows else "does not advance as a time does"
         raise InputError(

@@ -3,6 +3,10 @@
 In the schema for phasor data, an analog channel's phase field is the phase (P for the positive
 sequence) followed by m, a, r or i for the part; and the digital channels whose phase field is S0 to
 SF are the bits of their station's C37.118 status word.
+
+The revisions differ. That of 1991 writes the month first, and marks a missing sample with 999999 in
+text and 0xFFFF in binary. The later ones write the day first, and use 99999 and 0x8000. That of
+2013 adds the offset of its times from UTC.
 """
 
 import io
@@ -30,7 +34,8 @@ _PARTS = {"m": "magnitude", "a": "angle", "r": "real", "i": "imaginary"}
 @dataclass(frozen=True)
 class _Config:
     """A configuration file. ``analogs`` and ``digitals`` hold the fields of each channel's line;
-    ``rates`` holds (frames/s, last sample number); ``tick_s`` is the unit of the timestamps."""
+    ``rates`` holds (frames/s, last sample number); ``tick_s`` is the unit of the timestamps;
+    ``time_code`` is the offset from UTC, as in "-5h30", or ""."""
 
     station: str
     is_1991: bool
@@ -41,6 +46,7 @@ class _Config:
     file_type: str
     tick_s: float
     start_time: str
+    time_code: str
 
 
 def read_comtrade(path: Path, data_path: Path | None, limit_mb: int, notes: list[str]) -> Export:
@@ -59,6 +65,7 @@ def read_comtrade(path: Path, data_path: Path | None, limit_mb: int, notes: list
         read = _ascii if config.file_type == "ASCII" else _binary
         numbers, ticks, analogs, digitals = read(data, config)
         values = [_scaled(x, fields) for x, fields in zip(analogs, config.analogs, strict=True)]
+        found = [_heading(fields, config.station) for fields in config.analogs]
     except InputError:
         raise
     except (ValueError, IndexError, KeyError, StopIteration) as error:
@@ -69,15 +76,22 @@ def read_comtrade(path: Path, data_path: Path | None, limit_mb: int, notes: list
     declared = config.rates[-1][1]
     if declared != len(ticks) and 0 < declared < 9_999_999_999:
         notes.append(f"{path.name} declares {declared:.0f} samples. All {len(ticks)} were read.")
-    found = [_heading(fields, config.station) for fields in config.analogs]
     for station, word in _status_words(config.digitals, digitals).items():
         found.append(Heading(f"{station}:Status" if station else "Status"))
         values.append(word)
     nominal_hz = config.nominal_hz if config.nominal_hz in (50, 60) else None
     seconds = _seconds(numbers, ticks, config)
-    start = wall_clock.from_text(config.start_time)
+    start = _start(config)
     start = start.after(-np.nan_to_num(seconds[:1]).sum()) if start else None
     return Export("COMTRADE record", seconds, found, values, nominal_hz, start)
+
+
+def _start(config: _Config) -> wall_clock.WallClock | None:
+    """The clock time of the first sample."""
+    offset = re.fullmatch(r"([-+]?)(\d\d?)(?:h(\d\d)?)?", config.time_code, re.IGNORECASE)
+    zone = f"{offset[1] or '+'}{offset[2]:0>2}:{offset[3] or '00'}" if offset else ""
+    start = wall_clock.from_text(config.start_time + zone)
+    return start and start.dated(day_first=not config.is_1991)
 
 
 def _config(text: str) -> _Config:
@@ -89,7 +103,7 @@ def _config(text: str) -> _Config:
     nominal_hz, rate_count = float(next(lines)[0] or 0), int(next(lines)[0])
     rates = [next(lines) for _ in range(max(rate_count, 1))]
     start, _, file_type = next(lines), next(lines), next(lines)[0].upper()
-    multiplier = next(lines, [""])[0]
+    multiplier, time_code = next(lines, [""])[0], next(lines, [""])[0]
     in_nanoseconds = len(start[-1].partition(".")[2]) > 6
     tick_s = (1e-9 if in_nanoseconds else 1e-6) * (
         float(multiplier) if multiplier[:1].isdigit() else 1
@@ -98,9 +112,8 @@ def _config(text: str) -> _Config:
         raise ValueError(f"its file type {file_type!r} is unknown")
     is_1991 = len(title) < 3 or title[2] in ("", "1991")
     spans = [(float(rate) * bool(rate_count), float(last)) for rate, last, *_ in rates]
-    return _Config(
-        title[0], is_1991, analogs, digitals, nominal_hz, spans, file_type, tick_s, " ".join(start)
-    )
+    timing = tick_s, " ".join(start), time_code if title[2:3] == ["2013"] else ""
+    return _Config(title[0], is_1991, analogs, digitals, nominal_hz, spans, file_type, *timing)
 
 
 Samples = tuple[np.ndarray, np.ndarray, list[np.ndarray], list[np.ndarray]]
@@ -125,6 +138,7 @@ def _ascii(data: bytes, config: _Config) -> Samples:
 def _binary(data: bytes, config: _Config) -> Samples:
     """As `_ascii`. Digital channels are packed sixteen to a word, the first in the lowest bit."""
     sample, missing = _BINARY[config.file_type]
+    missing = -1 if config.is_1991 and config.file_type == "BINARY" else missing
     count, bits = len(config.analogs), len(config.digitals)
     row = np.dtype(
         [("n", "<u4"), ("t", "<u4"), ("a", sample, (count,)), ("d", "<u2", (-(-bits // 16),))]
@@ -179,7 +193,10 @@ def _heading(fields: list[str], station: str) -> Heading:
         claims = {"phase": phase}
     if not read_heading(Heading(name)).station and (component or station):
         name = f"{component or station}:{name}"
-    return Heading(name, unit=unit, claims=claims)
+    skew_us = float(fields[7] or 0) if len(fields) > 7 else 0.0
+    if not abs(skew_us) < 1e7:
+        raise ValueError(f"the skew of {name} is {fields[7]} microseconds")
+    return Heading(name, unit=unit, claims=claims, skew_s=skew_us * 1e-6)
 
 
 def _status_words(fields: tables.Rows, bits: list[np.ndarray]) -> dict[str, np.ndarray]:

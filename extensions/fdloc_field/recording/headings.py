@@ -98,6 +98,7 @@ def _channel(column: int, heading: Heading, reading: Reading, values: Values) ->
         values=values,
         declared=is_declared and not quantity_of(claims).startswith("?"),
         column=column,
+        skew_s=heading.skew_s,
     )
     if "signal" not in claims and "part" not in claims:
         channel.quantity, channel.guessed, channel.aliases = "f", True, ()

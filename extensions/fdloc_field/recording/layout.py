@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +26,17 @@ class Layout:
     time: list[int]
     start: int
     start_time: str = ""  # the last header cell above the times, which may be a timestamp
+
+    @property
+    def time_title(self) -> str:
+        """All that the header says of the column of times, or else of the first."""
+        heading = self.headings[(self.time or [0])[-1]]
+        return f"{heading.name} {heading.kind} {heading.unit}"
+
+    @cached_property
+    def signals(self) -> list[str | None]:
+        """The signal that each heading claims."""
+        return [names.read_heading(heading).claims.get("signal") for heading in self.headings]
 
 
 def is_time_name(name: str) -> bool:

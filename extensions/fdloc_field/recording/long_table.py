@@ -1,5 +1,6 @@
 """Long tables, as historians export them: a row for each time and each PMU or tag."""
 
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -152,7 +153,7 @@ def widened(export: Export, texts: Texts, notes: list[str]) -> Export | None:
     numeric = {i: r for i, r in enumerate(readings) if i not in (*identities, *texts)}
     sole = _sole_value(export, numeric)
     check_size(len(seconds), len(groups) * len(numeric))
-    wide = Export("long table", seconds, [], [], export.nominal_hz, export.wall_clock)
+    wide = replace(export, file_format="long table", seconds=seconds, headings=[], values=[])
     is_quantity = [_names_quantities(keys[i]) for i in identities]
     described = [i for i in texts if i not in identities and signals[i] != "identity"]
     for labels, rows in groups.items():

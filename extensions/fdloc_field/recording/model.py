@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -43,15 +43,17 @@ class Values:
 
     Attributes:
         sample: some values from all of it.
-        excerpt: some consecutive frames.
+        excerpt: a few stretches of consecutive frames, with NaN between them.
         rate_hz: frames a second.
         length_s: of the whole column.
+        forms: what `physics.form_of` has found, by unit, since many rules ask for it.
     """
 
     sample: np.ndarray
     excerpt: np.ndarray
     rate_hz: float
     length_s: float = np.inf
+    forms: dict[str, Any] = field(default_factory=dict, compare=False)
 
 
 NO_VALUES = Values(np.empty(0), np.empty(0), 1.0)
@@ -85,6 +87,7 @@ class Channel:
         values: kept only while the evidence is weighed.
         declared: a type, a unit or the map states its quantity, and not only its name.
         column: its position among the channels, by which evidence refers to it.
+        skew_s: as in its heading.
     """
 
     name: str
@@ -109,6 +112,7 @@ class Channel:
     values: Values = field(default=NO_VALUES, repr=False)
     declared: bool = False
     column: int = 0
+    skew_s: float = 0.0
 
     def leave_out(self, reason: str, unclear: bool = True) -> None:
         """Stop using this column."""
@@ -137,6 +141,7 @@ class Export:
     values: list[np.ndarray]
     nominal_hz: float | None = None
     wall_clock: WallClock | None = None  # at zero ``seconds``
+    origin_s: float = 0.0  # the file's own count of seconds there
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,10 +179,13 @@ class Recording:
         channels: every channel of the file, as it was understood; see `Recording.understood`.
         lines: more about each column of ``current`` and ``power``.
         kv_per_unit: by bus, the kV in one unit of ``magnitude``; absent where that is in pu.
-        power: P + jQ of the three phases, at buses without a current. Columns are as for
+        power: P + jQ of the three phases, on lines without a current. Columns are as for
             ``current``, with the unit "MW" or "pu".
         routine_repairs: those of the ``repairs`` that involve no judgement.
         wall_clock: the clock time of the first frame, if the file gives it.
+        unused: each column of the file that is not used, with the reason.
+        own_rates_hz: by bus and quantity, such as ("30", "va"), the true frame rate of a channel
+            that repeats its samples.
     """
 
     frequency: pd.DataFrame
@@ -196,6 +204,8 @@ class Recording:
     power: pd.DataFrame = field(default_factory=pd.DataFrame)
     wall_clock: WallClock | None = None
     routine_repairs: frozenset[str] = frozenset()
+    unused: dict[str, str] = field(default_factory=dict)
+    own_rates_hz: dict[tuple[str, str], float] = field(default_factory=dict)
 
     def understood(self) -> pd.DataFrame:
         """How each column of the file was understood, and why."""

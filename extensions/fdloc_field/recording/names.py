@@ -20,7 +20,8 @@ _SUBSTATION = re.compile(r"[a-z]+:\d+(?=:|$)|(?:\d\.\d|[^.:])*", re.IGNORECASE)
 @dataclass(frozen=True)
 class Heading:
     """All that a file says about one column. ``kind`` is its cell in a row of types; ``claims`` and
-    ``station`` come from fields of their own, and the name then begins with that station."""
+    ``station`` come from fields of their own, and the name then begins with that station.
+    ``skew_s`` is how long after its row's time each sample was taken."""
 
     name: str
     kind: str = ""
@@ -28,6 +29,7 @@ class Heading:
     description: str = ""
     claims: Claims = field(default_factory=dict)
     station: str = ""
+    skew_s: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,9 @@ UNITS |= dict.fromkeys(("vm", "vr", "vi"), dict.fromkeys(("pu", "v", "kv"), 1.0)
 UNITS |= dict.fromkeys(("im", "ir", "ii"), {"pu": 1.0, "a": 1.0, "ka": 1e3})
 
 LARGEST_DEVIATION_HZ = 5.0
+USUAL_DEVIATION_HZ = 0.5  # within which a grid that has not collapsed keeps its frequency
+LEAST_GOOD_SHARE = 0.05  # of a column's values, by which it is judged if the rest is bad
+STUCK_SHARE = 0.02  # of a column, for which one value must stand to be left out of its `sample`
 SMOOTHING_S = 0.2  # of a derivative, since a PMU filters each channel in its own way
 
 
@@ -38,12 +41,16 @@ class FrequencyForm(NamedTuple):
 
 
 def sample(values: np.ndarray) -> np.ndarray:
-    """A few thousand of the values, without dropouts, which are written as NaN or zero."""
+    """A few thousand of the values, in their order. Dropouts are left out, whether they are written
+    as NaN, as zero, or as a stretch of one value such as -9999."""
     some = values[:: max(len(values) // 5000, 1)]
     if not (valid := (abs(some) < 1e30) & (some != 0)).any():
         some = values[abs(values) < 1e30]
         return some[some != 0][:5000] if some.any() else some[:1]
-    return some[valid]
+    some = some[valid]
+    lengths = np.diff(np.flatnonzero(np.diff(some, prepend=np.inf, append=np.inf)))
+    is_moving = np.repeat(lengths < max(STUCK_SHARE * len(some), 10), lengths)
+    return some[is_moving] if is_moving.mean() > LEAST_GOOD_SHARE else some
 
 
 def is_steady(magnitude: np.ndarray) -> bool:
@@ -58,6 +65,18 @@ def is_flag_or_counter(values: np.ndarray) -> bool:
     return bool(len(values)) and is_plain and not (values % 1).any()
 
 
+def _is_frequency(deviation_hz: np.ndarray, limit_hz: float, share: float) -> bool:
+    """Whether this share of the deviations is within the limit; or else whether some are as small
+    as a grid's, and the others are far apart from those, as bad values are. Another quantity that
+    merely passes through the range has as many values beside it as in it."""
+    size = abs(deviation_hz)
+    if np.mean(size < limit_hz) > share:
+        return True
+    usual = np.mean(size < USUAL_DEVIATION_HZ)
+    beside = np.mean(size < LARGEST_DEVIATION_HZ) - usual
+    return bool(usual > LEAST_GOOD_SHARE and beside < usual / 4)
+
+
 def frequency_form(values: np.ndarray, unit: str = "") -> FrequencyForm:
     """The form that these values have, if they are a frequency with this stated unit."""
     if not len(values):
@@ -65,17 +84,20 @@ def frequency_form(values: np.ndarray, unit: str = "") -> FrequencyForm:
     # Without its unit, 377 may as well be a voltage as a frequency in rad/s.
     for name in _FREQUENCY if unit == "rad/s" else ("hz", "mhz"):
         for nominal in (50.0, 60.0):
-            if np.mean(abs(values * _FREQUENCY[name] - nominal) < 3) > 0.7:
+            if _is_frequency(values * _FREQUENCY[name] - nominal, 3, 0.7):
                 return FrequencyForm(name, nominal)
-    if unit in ("", "pu") and np.mean(abs(values - 1) < 0.06) > 0.9:
+    if unit in ("", "pu") and _is_frequency(60 * (values - 1), 3.6, 0.9):
         return FrequencyForm("pu")
-    size_hz = abs(values) * (60 if unit == "pu" else _FREQUENCY.get(unit, 1.0))
-    return FrequencyForm("deviation" if np.mean(size_hz < LARGEST_DEVIATION_HZ) > 0.9 else "")
+    hz = values * (60 if unit == "pu" else _FREQUENCY.get(unit, 1.0))
+    return FrequencyForm("deviation" if _is_frequency(hz, LARGEST_DEVIATION_HZ, 0.9) else "")
 
 
 def form_of(channel: Channel) -> FrequencyForm:
     """The `frequency_form` of a channel."""
-    return frequency_form(channel.values.sample, channel.unit)
+    forms = channel.values.forms
+    if channel.unit not in forms:
+        forms[channel.unit] = frequency_form(channel.values.sample, channel.unit)
+    return forms[channel.unit]
 
 
 def deviation_hz(x: np.ndarray, form: FrequencyForm, unit: str, nominal_hz: float) -> np.ndarray:
@@ -86,9 +108,10 @@ def deviation_hz(x: np.ndarray, form: FrequencyForm, unit: str, nominal_hz: floa
 
 
 def in_hz(channel: Channel, x: np.ndarray) -> np.ndarray:
-    """Values of a channel that is a frequency, as deviations in Hz."""
+    """Values of a channel that is a frequency, as deviations in Hz; NaN where they are bad."""
     form = form_of(channel)
-    return deviation_hz(x, form, channel.unit, form.nominal_hz or 60.0)
+    hz = deviation_hz(x, form, channel.unit, form.nominal_hz or 60.0)
+    return np.where(abs(hz) < LARGEST_DEVIATION_HZ, hz, np.nan)
 
 
 def misfit(x: np.ndarray, derivative: np.ndarray, rate_hz: float, period: float = np.inf) -> float:

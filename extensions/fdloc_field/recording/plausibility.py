@@ -219,11 +219,17 @@ def bare_labels(channels: Sequence[Channel]) -> Iterator[Evidence]:
                 yield Doubt(channel.column, "f", Objection.COMPANY, why)
 
 
+def _trimmed_mean(x: np.ndarray) -> float:
+    """The mean, with the 2% at each end moved in to the rest."""
+    ordered, outer = np.sort(x), len(x) // 50
+    return float(ordered.clip(ordered[outer], ordered[-1 - outer]).mean())
+
+
 def _sharing_a_mean(group: list[Channel]) -> list[Channel]:
     """Of frequencies in one form, those with the mean of the named ones, or else of the majority.
     A majority of small values counts only if its mean is very near the nominal frequency."""
     samples = [in_hz(channel, channel.values.sample) for channel in group]
-    means = np.array([x.clip(*np.quantile(x, [0.02, 0.98])).mean() for x in samples])
+    means = np.array([_trimmed_mean(x[np.isfinite(x)]) for x in samples])
     is_named = np.array([not channel.guessed for channel in group])
     common = np.median(means[is_named] if is_named.any() else means)
     if form_of(group[0]).nominal_hz:

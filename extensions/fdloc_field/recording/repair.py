@@ -46,7 +46,12 @@ def frozen(x: np.ndarray, rate_hz: float, steady_start: int) -> np.ndarray:
     usual = lengths.sum() - lengths.max()  # a coarsely rounded channel repeats itself all the time
     chance = min(usual, 20 * len(lengths)) / (usual + changes + 1) if len(lengths) > 10 else 0
     long &= lengths * np.log(max(chance, 1e-3)) < -40
-    return _mask(starts[long], stops[long], len(x))
+    starts, stops = starts[long], stops[long]
+    # A value that was leapt to is a code for "no data", so its first sample is bad as well.
+    steps = abs(np.diff(x, prepend=np.nan))
+    moving = steps[steps > 0]
+    is_code = ~(steps[starts - 1] <= 10 * (np.quantile(moving, 0.9) if len(moving) else 0))
+    return _mask(starts - (is_code & (starts > max(steady_start, 1))), stops, len(x))
 
 
 def spikes(x: np.ndarray, is_angle: bool) -> np.ndarray:

@@ -6,18 +6,17 @@ import numpy as np
 
 from fdloc.errors import InputError, Routine, listing
 from fdloc.progress import progress
-from fdloc_field.recording import phasors, physics, repair, status, timing
+from fdloc_field.recording import phasors, physics, repair, repeats, status, timing
 from fdloc_field.recording.model import ANGLES, Channel, Export, check_size
 from fdloc_field.recording.phasors import Signal
 from fdloc_field.recording.physics import LARGEST_DEVIATION_HZ, UNITS
-
-_READING = "Channels read as"  # such a count states a judgement, and the others are routine
 
 
 class Cleaner:
     """Cleans the channels of one export, and keeps count of what that took.
 
     It takes the export's values for its own, and frees each column once it is on the time grid.
+    Afterwards ``own_rates_hz`` has the rate of each bus and quantity that repeats its samples.
     """
 
     def __init__(
@@ -29,14 +28,16 @@ class Cleaner:
         notes: list[str],
     ) -> None:
         self.notes, self.nominal_hz = notes, nominal_hz or export.nominal_hz
+        self.own_rates_hz: dict[tuple[str, str], float] = {}
         self._counts: dict[str, dict[str, int]] = defaultdict(dict)
+        self._judgements: set[str] = set()  # the counts that are not routine
         self._raw = [
             (channel, values)
             for channel, values in zip(channels, export.values, strict=True)
             if channel.quantity == "status" or (channel.quantity and channel.bus)
         ]
         export.values.clear()
-        self.clock = clock
+        self.clock, self._channels = clock, channels
         check_size(self.clock.length, len(self._raw))
 
     def signals(self) -> list[Signal]:
@@ -51,19 +52,21 @@ class Cleaner:
                 signals.append((channel, self._repaired(channel, x, start)))
                 bar.update()
         alive = [np.isfinite(x).sum() >= 4 for _, x in signals]
-        if dead := [c for (c, _), lives in zip(signals, alive, strict=True) if not lives]:
-            names = listing(channel.name for channel in dead)
-            self.notes.append(f"Channels left out, being frozen or empty: {names}.")
-            for channel in dead:
-                channel.leave_out("it is frozen or empty")
+        for (channel, _), lives in zip(signals, alive, strict=True):
+            if not lives:
+                self._channels[channel.column].leave_out("it is frozen or empty")
         for what, counts in self._counts.items():
             note = f"{what}: {sum(counts.values())}, in {listing(counts, 4)}."
-            self.notes.append(note if what.startswith(_READING) else Routine(note))
+            self.notes.append(note if what in self._judgements else Routine(note))
         return [signal for signal, lives in zip(signals, alive, strict=True) if lives]
 
     def _count(self, what: str, channel: Channel, count: int) -> None:
         if count:
             self._counts[what][channel.name] = self._counts[what].get(channel.name, 0) + int(count)
+
+    def _judge(self, what: str, channel: Channel) -> None:
+        self._judgements.add(what)
+        self._count(what, channel, 1)
 
     def _remove(self, what: str, channel: Channel, x: np.ndarray, where: np.ndarray) -> None:
         if where.any():
@@ -117,17 +120,37 @@ class Cleaner:
         nominal = self.nominal_hz or 60.0
         if (form.name if form.is_absolute else channel.unit) == "pu":
             known = "" if self.nominal_hz else ", which is assumed (set nominal_hz, --nominal-hz)"
-            self._count(f"{_READING} pu of {nominal:g} Hz{known}", channel, 1)
+            self._judge(f"Channels read as pu of {nominal:g} Hz{known}", channel)
         if form.is_absolute:
             self._remove("Zero dropouts", channel, x, x == 0)
         elif not channel.unit:
-            self._count(f"{_READING} deviation in Hz", channel, 1)
+            self._judge("Channels read as deviation in Hz", channel)
         x[:] = physics.deviation_hz(x, form, channel.unit, nominal)
         if form.name:
             self._remove("Impossible frequencies", channel, x, abs(x) > LARGEST_DEVIATION_HZ)
 
     def _repaired(self, channel: Channel, x: np.ndarray, steady_start: int) -> np.ndarray:
-        is_angle, rate_hz = channel.quantity in ANGLES, self.clock.rate_hz
+        """A channel without its defects, and with each value at its frame's time."""
+        rate_hz = self.clock.rate_hz
+        if own := repeats.own_sampling(x, rate_hz):
+            own_hz = self.own_rates_hz[channel.bus, channel.quantity] = rate_hz / own.period
+            what = f"Channels with only {own_hz:.3g} frames/s, whose repeats were interpolated"
+            self._count(what, channel, 1)
+            at_rest = int(np.searchsorted(own.frames, steady_start))
+            x[:] = own.on_the_grid(self._mended(channel, x[own.frames], own_hz, at_rest), len(x))
+        else:
+            x = self._mended(channel, x, rate_hz, steady_start)
+        self._count("Channels shifted by their given delay", channel, bool(channel.delay_ms))
+        self._count("Channels shifted by their skew", channel, bool(channel.skew_s))
+        if late_s := (channel.delay_ms or 0) / 1000 - channel.skew_s:
+            x[:] = repair.advance(x, late_s * rate_hz)
+        return x
+
+    def _mended(
+        self, channel: Channel, x: np.ndarray, rate_hz: float, steady_start: int
+    ) -> np.ndarray:
+        """A PMU's own samples, without the bad ones and with their short gaps filled."""
+        is_angle = channel.quantity in ANGLES
         if channel.quantity not in ("f", "p", "q"):
             zero = x == 0
             zero[:steady_start] &= not is_angle
@@ -144,7 +167,4 @@ class Cleaner:
             f"Samples interpolated over gaps up to {repair.LONGEST_FILL_S} s", channel, filled
         )
         self._count("Samples in longer gaps, left empty", channel, np.isnan(x).sum())
-        if channel.delay_ms:
-            self._count("Channels shifted by their given delay", channel, 1)
-            x[:] = repair.advance(x, channel.delay_ms / 1000 * rate_hz)
         return x

@@ -3,15 +3,18 @@
 import re
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from fdloc.errors import InputError, Routine
 from fdloc.tables import number
+from fdloc_field.recording import gaps
 from fdloc_field.recording.model import finite_or_nan, has_fractions
 
 STANDARD_RATES_HZ = (1, 2, 5, 10, 12, 15, 20, 25, 30, 50, 60, 100, 120, 200, 240)
+EXCERPT_FRAMES, EXCERPT_PARTS = 3000, 5
 _ZONES = {"UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "EST": -5}
 _ZONES |= {"EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "Z": 0}
 _FRACTION = r"(?<=\d:\d\d:\d\d)[.,:](\d+)"
@@ -62,11 +65,26 @@ def to_seconds(column: pd.Series, heading: str, notes: list[str]) -> np.ndarray:
     return _from_numbers(values.to_numpy(float), heading, notes)
 
 
+def origin_s(column: pd.Series, heading: str) -> float:
+    """What a column of numbers itself counts, in seconds, at the origin that `to_seconds` chose."""
+    if column.dtype.kind not in "iuf":
+        return 0.0
+    return _unit_of(column.to_numpy(float, na_value=np.nan), heading)[2]
+
+
 def _from_numbers(values: np.ndarray, heading: str, notes: list[str]) -> np.ndarray:
-    values = finite_or_nan(values)
+    name, factor, origin = _unit_of(values, heading)
+    if name:
+        notes.append(Routine(f"Times were read as {name}."))
+    return (finite_or_nan(values) - origin / factor) * factor
+
+
+def _unit_of(values: np.ndarray, heading: str) -> tuple[str, float, float]:
+    """The name of a unit of time other than the second; its length; and a time in the middle of
+    the values to count from, which keeps their precision. Both are in seconds."""
     known = values[np.isfinite(values)]
-    if len(known) < 2:
-        return values
+    if not len(known):
+        return "", 1.0, 0.0
     typical = np.median(known)
     step = np.ptp(np.percentile(known, [25, 75])) / len(known) * 2
     units = [
@@ -79,11 +97,8 @@ def _from_numbers(values: np.ndarray, heading: str, notes: list[str]) -> np.ndar
         (re.search(r"(\b|_)(us|µs|microsec\w*)\b", heading.lower()), "microseconds", 1e-6),
         (typical < 1e5 and 0 < step < 3e-6, "spreadsheet days", 86400.0),
     ]
-    for applies, name, factor in units:
-        if applies:
-            notes.append(Routine(f"Times were read as {name}."))
-            return (values - typical) * factor
-    return values
+    found = ((name, factor, typical * factor) for applies, name, factor in units if applies)
+    return next(found, ("", 1.0, 0.0))
 
 
 def _from_clock(text: pd.Series) -> np.ndarray:
@@ -111,10 +126,11 @@ def _from_clock(text: pd.Series) -> np.ndarray:
 
 
 def _without_clock_changes(seconds: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Undo one step back by an hour or a day. A step forward may as well be a gap, so it stays."""
     known = np.flatnonzero(np.isfinite(seconds))
     steps = np.diff(seconds[known])
-    for jump, cause in ((-86400, "midnight"), (-3600, "a clock change"), (3600, "a clock change")):
-        at = np.flatnonzero(abs(steps - jump) < 0.25 if jump > 0 else abs(steps - jump) < 2)
+    for jump, cause in ((-86400, "midnight"), (-3600, "a clock change")):
+        at = np.flatnonzero(abs(steps - jump) < 2)
         if len(at) == 1 and np.median(steps) >= 0:
             seconds[known[at[0] + 1] :] -= jump
             notes.append(f"The clock jumps by {jump} s once. That was taken for {cause}.")
@@ -137,12 +153,26 @@ class Clock:
         """The number of frames on the even grid."""
         return int(self.frames[-1]) + 1
 
-    def excerpt(self, values: np.ndarray, most: int = 3000) -> np.ndarray:
-        """A stretch of a column from the middle of the record, on the even grid."""
-        middle = slice(max((len(self.rows) - most) // 2, 0), (len(self.rows) + most) // 2)
-        frames = self.frames[middle] - self.frames[middle][0]
-        part = Clock(self.rows[middle][frames < most], frames[frames < most], self.rate_hz)
-        placed = part.place(values, is_angle=False)
+    @cached_property
+    def _excerpt_parts(self) -> list["Clock"]:
+        """The whole of a short record. Of a long one, stretches that are spread over it, so that
+        bad values in one place spoil few of them."""
+        count = 1 if self.length <= EXCERPT_FRAMES else EXCERPT_PARTS
+        most, parts = EXCERPT_FRAMES // count, []
+        for share in np.array_split(np.arange(len(self.rows)), count):
+            rows, frames = self.rows[share], self.frames[share]
+            middle = slice(max((len(rows) - most) // 2, 0), (len(rows) + most) // 2)
+            frames = frames[middle] - frames[middle][:1]
+            if len(frames):
+                parts.append(
+                    Clock(rows[middle][frames < most], frames[frames < most], self.rate_hz)
+                )
+        return parts
+
+    def excerpt(self, values: np.ndarray) -> np.ndarray:
+        """A few stretches of a column on the even grid, with NaN between them."""
+        parts = [np.append(part.place(values, False), np.nan) for part in self._excerpt_parts]
+        placed = np.concatenate(parts)[:-1]
         return np.where(abs(placed) < 1e30, placed, np.nan)
 
     def place(self, values: np.ndarray, is_angle: bool) -> np.ndarray:
@@ -154,7 +184,10 @@ class Clock:
         values = values[self.rows]
         if is_angle and np.isfinite(values).all():
             values = np.unwrap(values, period=360 if np.ptp(values) > 6.3 else 2 * np.pi)
-        return np.interp(np.arange(self.length), self.frames, values)
+        placed = np.interp(np.arange(self.length), self.frames, values)
+        for at in np.flatnonzero(np.diff(self.frames) > gaps.longest_bridged(self.rate_hz)):
+            placed[int(self.frames[at]) + 1 : int(np.ceil(self.frames[at + 1]))] = np.nan
+        return placed
 
 
 def _copies(seconds: np.ndarray, fingerprint: np.ndarray) -> np.ndarray:
@@ -182,9 +215,14 @@ def clock(seconds: np.ndarray, values: list[np.ndarray], notes: list[str]) -> Cl
             "seconds or timestamps, and at least a few seconds of data."
         )
     low, high = np.percentile(seconds[rows], [5, 95])
-    rows = rows[abs(seconds[rows] - (low + high) / 2) <= max(20 * (high - low), 10)]
+    distance_s = abs(seconds[rows] - (low + high) / 2)
+    is_near = distance_s <= max(20 * (high - low), 10)
+    rows = rows[is_near]
     if lost := len(seconds) - len(rows):
         notes.append(f"{lost} rows without a plausible time were left out.")
+    if not is_near.all():
+        jump = gaps.duration(distance_s.max())
+        notes.append(f"The time stamps of {np.sum(~is_near)} of them jump by up to {jump}.")
     if (np.diff(seconds[rows]) < 0).any():
         rows = rows[np.argsort(seconds[rows], kind="stable")]
         notes.append(Routine("Rows were out of order, and were sorted by time."))
@@ -201,8 +239,10 @@ def clock(seconds: np.ndarray, values: list[np.ndarray], notes: list[str]) -> Cl
     if _has_solver_steps(t):
         rate_hz = float(np.clip(round(1 / np.median(np.diff(t))), 1, 240))
         notes.append(Routine(f"Uneven time steps were interpolated to {rate_hz:g} frames/s."))
+        notes += gaps.long_gaps(t, rate_hz, len(values))
         return Clock(rows, t * rate_hz, rate_hz)
     rate_hz = rate(t)
+    notes += gaps.long_gaps(t, rate_hz, len(values))
     # Round about the typical phase, as the first stamp has a rounding error too.
     phase = np.angle(np.exp(2j * np.pi * t * rate_hz).mean() + 1e-3) / (2 * np.pi)
     frame = np.round(t * rate_hz - phase).astype(int)

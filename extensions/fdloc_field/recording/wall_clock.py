@@ -2,8 +2,9 @@
 
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from numbers import Real
 
 import pandas as pd
@@ -20,14 +21,23 @@ class WallClock:
         moment: the time at which the count of seconds is zero.
         has_date: False if only the time of day is known: the file gives no date, or one such as
             04/05/2024 that can be read in two ways.
+        days_later: for such a date, by how much the moment is later if the month comes first, and
+            if the day does. Other files may show which it is.
     """
 
     moment: datetime
     has_date: bool = True
+    days_later: tuple[int, int] = (0, 0)
+
+    def dated(self, day_first: bool) -> "WallClock":
+        """The same clock, once the order of day and month is known."""
+        if not any(self.days_later):
+            return self
+        return WallClock(self.moment + timedelta(days=self.days_later[day_first]))
 
     def after(self, seconds: float) -> "WallClock":
         """The same clock, with its zero this much later."""
-        return WallClock(self.moment + timedelta(seconds=float(seconds)), self.has_date)
+        return replace(self, moment=self.moment + timedelta(seconds=float(seconds)))
 
     def text(self, seconds: float) -> str:
         """The time at these seconds, in ISO 8601 and to the nearest second."""
@@ -35,14 +45,16 @@ class WallClock:
         return (moment if self.has_date else moment.timetz()).isoformat(timespec="seconds")
 
 
-def _dates(text: str) -> set[date]:
-    """The ways in which a date can be read. One that starts with its year has only one."""
+@lru_cache(maxsize=64)  # an archive's files share their dates
+def _dates(text: str) -> tuple[date, ...]:
+    """A date as read month first, and day first. The two are equal if only one order is possible,
+    or if it starts with its year. A text that is no date gives none."""
     if not re.search(r"\d\W*\w+\W+\d|\d{8}", text):
-        return set()
-    orders = (False,) if re.match(r"\d{4}", text) else (False, True)
+        return ()
+    orders = (False, not re.match(r"\d{4}", text))
     with warnings.catch_warnings(action="ignore"):
         readings = [pd.to_datetime(text, "coerce", day_first) for day_first in orders]
-    return {reading.date() for reading in readings if not pd.isna(reading)}
+    return tuple(reading.date() for reading in readings if not pd.isna(reading))
 
 
 def from_text(text: str) -> WallClock | None:
@@ -55,7 +67,8 @@ def from_text(text: str) -> WallClock | None:
         return None
     dates = _dates(text[: found.start()].strip(" T,_"))
     day = min(dates, default=stamp.date())
-    return WallClock(datetime.combine(day, stamp.timetz()), has_date=len(dates) == 1)
+    later = ((dates[0] - day).days, (dates[-1] - day).days) if dates else (0, 0)
+    return WallClock(datetime.combine(day, stamp.timetz()), len(set(dates)) == 1, later)
 
 
 def from_cell(cell: object) -> WallClock | None:

@@ -56,27 +56,27 @@ def _megawatts(flows: pd.DataFrame, base_mva: float | None) -> tuple[np.ndarray,
 
 
 def _by_current(phasors: Phasors) -> tuple[pd.DataFrame, ...]:
-    """Four tables of channels, each with a row for every flow whose bus has an angle: its P, its Q,
-    and that bus's angle and magnitude. They gain a ``value`` and its ``noise``, which are zero for
-    a magnitude that is not measured."""
+    """Four tables of channels, each with a row for every flow: its P, its Q, and its bus's angle
+    and magnitude. They gain a ``value`` and its ``noise``, which are zero for an angle or a
+    magnitude that is not measured."""
     table = phasors.channels.assign(value=phasors.values, noise=phasors.noise())
     active = table[phasors.of("p")]
     reactive = table[phasors.of("q")]
     angle = table[phasors.of("angle")].drop_duplicates("bus").set_index("bus")
     magnitude = table[phasors.of("magnitude")].drop_duplicates("bus").set_index("bus")
-    has_voltage = active["bus"].isin(angle.index).to_numpy()
-    buses = active["bus"][has_voltage]
-    magnitude = magnitude[["value", "noise"]].reindex(buses, fill_value=0)
-    parts = (active[has_voltage], reactive[has_voltage], angle.loc[buses], magnitude)
+    magnitude = magnitude[["value", "noise"]].reindex(active["bus"], fill_value=0)
+    angle = angle[["value", "noise", "steady", "differenced"]].reindex(active["bus"], fill_value=0)
+    parts = (active, reactive, angle, magnitude)
     return tuple(part.reset_index(drop=True) for part in parts)
 
 
 def measured_lines(phasors: Phasors, base_mva: float | None) -> tuple[pd.DataFrame, list[str]]:
-    """A row for each flow whose bus has an angle or a frequency, and notes on what was assumed.
+    """A row for each flow, and notes on what was assumed.
 
     Columns: those of the channels; the complex ``steady`` power and the phasors ``p`` and ``q``, in
     MW and Mvar if ``in_mw``, which is the channel times ``scale``; the bus's ``angle`` and
     ``v``, and its ``steady_angle``; the ``energy`` that leaves the bus, with its ``error``.
+    Where the bus has neither an angle nor a frequency, the ``angle`` and the energy are zero.
     """
     active, reactive, angle, magnitude = _by_current(phasors)
     megawatts, notes = _megawatts(active, base_mva)
@@ -103,7 +103,13 @@ def measured_lines(phasors: Phasors, base_mva: float | None) -> tuple[pd.DataFra
         angle=angle["value"],
         v=magnitude["value"],
         steady_angle=angle["steady"].where(angle["differenced"].astype(bool)),
-        energy=np.imag(p * np.conj(angle["value"]) + q * np.conj(magnitude["value"])),
+        energy=np.imag(p * np.conj(angle["value"]) + q * np.conj(magnitude["value"]))
+        * (angle["value"] != 0),
         error=np.sqrt(np.sum(np.square(errors), axis=0) / 2),
     )
     return lines, notes
+
+
+def with_energy(lines: pd.DataFrame) -> pd.DataFrame:
+    """Those of the `measured_lines` whose energy is known. The others only show a size."""
+    return lines[lines["angle"] != 0] if len(lines) else lines
