@@ -14,6 +14,7 @@ COMMANDS = {
     "reproduce": ("run the notebooks; write figures and HTML", "add_reproduce_arguments"),
     "sweep": ("run a notebook over a grid of parameters", "add_sweep_arguments"),
     "locate": ("find the source of an oscillation", "add_locate_arguments"),
+    "scan": ("search an archive of PMU files for events", "add_scan_arguments"),
     "bench": ("score methods on simulated events", "add_bench_arguments"),
 }
 

@@ -24,6 +24,7 @@ ENTRY_POINTS = {
     "read_network_file": "fdloc_field.networks",
     "read_dyr": "fdloc_field.networks.dyr",
     "add_locate_arguments": "fdloc_field.command",
+    "add_scan_arguments": "fdloc_field.scan.command",
     "add_reproduce_arguments": "fdloc_compendium.command",
     "add_sweep_arguments": "fdloc_compendium.command",
     "add_bench_arguments": "fdloc_bank.command",

@@ -8,8 +8,9 @@ detection/      the oscillations in those channels, and their phasors
 locator/        their sources, by any of the methods in `locator.methods`: `locate`
 report, plots   the report on one event, and its figures
 command         ``fdloc locate``
+scan/           from an archive of files to a table of events: ``fdloc scan``
 
-This package imports `fdloc`, and `fdloc_compendium` for the page of its report. It never imports
+This package imports `fdloc`, and `fdloc_compendium` for its pages and for Dask. It never imports
 `fdloc_bank`.
 """
 

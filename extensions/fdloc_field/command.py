@@ -8,14 +8,13 @@ from pathlib import Path
 
 from fdloc import files
 from fdloc.errors import InputError, Routine, print_text
-from fdloc.grid import load_grid
+from fdloc.grid import Grid, load_grid
 from fdloc_field.locator import Analysis, Thresholds, methods
 from fdloc_field.locator.result import Result
-from fdloc_field.recording import Recording, read_recording
+from fdloc_field.recording import Recording, as_paths, read_recording, read_source
 from fdloc_field.recording.channel_map import question, starter_map
 from fdloc_field.recording.channels import understand
-from fdloc_field.recording.formats import read_export
-from fdloc_field.recording.model import UnclearChannels
+from fdloc_field.recording.model import Export, UnclearChannels
 from fdloc_field.recording.timing import clock
 
 
@@ -23,12 +22,18 @@ def add_locate_arguments(command: argparse.ArgumentParser) -> None:
     """Give the command its arguments, and the function that runs it."""
     command.set_defaults(command=_locate)
     add = command.add_argument
-    add("recording", metavar="RECORDING", help="a PMU export, or a contest case folder")
+    add("recording", nargs="+", metavar="RECORDING", help="PMU exports, or folders of them")
+    add_shared_arguments(command)
+    add("--report", type=Path, metavar="DIR", help="write DIR/report.html")
+
+
+def add_shared_arguments(command: argparse.ArgumentParser) -> None:
+    """The options that ``fdloc scan`` has too."""
+    add = command.add_argument
     add("--network", metavar="N", help="pandapower name or JSON, MATPOWER case, PSS/E RAW")
     add("--machines", metavar="M", help="machine table, PSS/E DYR, or the word typical")
     add("--channels", metavar="C", help="channel map")
     add("--json", action="store_true", help="print the result for programs")
-    add("--report", type=Path, metavar="DIR", help="write DIR/report.html")
     default = "default: our Bayesian fit; without a network, energy_flow or else proposition1"
     add("--method", choices=methods.names(), help=default)
     add("--start-s", type=float, metavar="S", help="look only from this second of the recording")
@@ -42,16 +47,25 @@ def add_locate_arguments(command: argparse.ArgumentParser) -> None:
     add("--starter-map", type=Path, metavar="FILE", help="write a channel map to fill in, and stop")
 
 
-def _locate(options: argparse.Namespace) -> int:
-    if options.network is None and (options.machines or options.assume_reactance is not None):
+def grid_of(options: argparse.Namespace) -> Grid | None:
+    """The network that the options name, if any."""
+    if options.network is not None:
+        reactance_pu = options.assume_reactance
+        return load_grid(options.network, options.machines, assumed_reactance_pu=reactance_pu)
+    if options.machines or options.assume_reactance is not None:
         raise InputError("Machine data need a network. Add --network.")
+    return None
+
+
+def _locate(options: argparse.Namespace) -> int:
     if options.starter_map:
-        _write_starter_map(options)
+        export = read_source(as_paths(options.recording), options.rate_hz, [])
+        write_starter_map(export, options)
         return 0
     try:
         return _answer(options)
     except UnclearChannels as error:
-        raise _with_map_written(error, Path(options.recording)) from None
+        raise _with_map_written(error, as_paths(options.recording)[0]) from None
 
 
 def _with_map_written(error: UnclearChannels, recording: Path) -> InputError:
@@ -64,7 +78,7 @@ def _with_map_written(error: UnclearChannels, recording: Path) -> InputError:
     return error
 
 
-def _thresholds(settings: list[str]) -> dict[str, float]:
+def thresholds_of(settings: list[str]) -> dict[str, float]:
     """From NAME=VALUE, and checked before a long file is read."""
     changes = {}
     for setting in settings:
@@ -79,15 +93,10 @@ def _thresholds(settings: list[str]) -> dict[str, float]:
 
 
 def _answer(options: argparse.Namespace) -> int:
-    thresholds = _thresholds(options.threshold or [])
+    thresholds, grid = thresholds_of(options.threshold or []), grid_of(options)
     recording = read_recording(
         options.recording, options.channels, nominal_hz=options.nominal_hz, rate_hz=options.rate_hz
     )
-    grid = None
-    if options.network is not None:
-        grid = load_grid(
-            options.network, options.machines, assumed_reactance_pu=options.assume_reactance
-        )
     analysis = Analysis(
         recording, grid, options.start_s, options.end_s, options.frequency_hz, thresholds=thresholds
     )
@@ -104,10 +113,10 @@ def _answer(options: argparse.Namespace) -> int:
     return 0
 
 
-def _write_starter_map(options: argparse.Namespace) -> None:
+def write_starter_map(export: Export, options: argparse.Namespace) -> None:
+    """Write the channel map of these columns, but never over a file."""
     if options.starter_map.exists():
         raise InputError(f"{options.starter_map} exists already. Choose another name.")
-    export = read_export(options.recording, options.rate_hz, [])
     channels = understand(export, clock(export.seconds, export.values, []), options.channels, [])
     files.write(options.starter_map, starter_map(channels, unmatched=()))
     print_text(f"Correct the buses in {options.starter_map}, and pass it with --channels.")

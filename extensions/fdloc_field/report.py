@@ -254,9 +254,8 @@ def show_report(run: Run, analysis: Analysis, result: Result) -> None:
             show_html(part)
 
 
-def write_report(folder: Path, analysis: Analysis, result: Result) -> Path:
-    """Write ``folder``/report.html, one page that needs no other file."""
-    target = files.output_folder(folder) / "report.html"
+def report_page(analysis: Analysis, result: Result) -> str:
+    """The report as one page that needs no other file."""
     title = f"Oscillation report: {result.recording}"
 
     def as_html(part: Part) -> str:
@@ -267,5 +266,11 @@ def write_report(folder: Path, analysis: Analysis, result: Result) -> Path:
         )
 
     body = [markdown(f"# {plain(title)}"), *map(as_html, report(analysis, result))]
-    files.write(target, page.document(title, body))
+    return page.document(title, body)
+
+
+def write_report(folder: Path, analysis: Analysis, result: Result) -> Path:
+    """Write the `report_page` as ``folder``/report.html."""
+    target = files.output_folder(folder) / "report.html"
+    files.write(target, report_page(analysis, result))
     return target

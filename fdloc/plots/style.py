@@ -29,6 +29,7 @@ _SETTINGS: dict[Any, Any] = {
     "legend.fontsize": 7,
     "legend.columnspacing": 1.0,
     "pdf.fonttype": 42,
+    "svg.hashsalt": "fdloc",
     "text.parse_math": False,  # a $ in a bus name is text
 }
 
@@ -60,8 +61,9 @@ def canvas(
 
 
 def render(figure: Figure, file_format: str) -> bytes:
-    """The figure as "png" or "pdf", without a date, so that equal figures give equal bytes."""
-    metadata = {"CreationDate": None} if file_format == "pdf" else {"Software": None}
+    """The figure as "png", "pdf" or "svg", with no date, so equal figures give equal bytes."""
+    unwanted = {"pdf": ["CreationDate"], "svg": ["Creator", "Date", "Format", "Type"]}
+    metadata = dict.fromkeys(unwanted.get(file_format, ["Software"]))
     buffer = io.BytesIO()
     with _styled():
         figure.savefig(buffer, format=file_format, dpi=220, metadata=metadata)

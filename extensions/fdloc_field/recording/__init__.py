@@ -1,13 +1,17 @@
 """PMU recordings, in five steps:
 
 1. `formats` reads a file's columns as they are stored, and `long_table` gives each PMU its own.
-2. `timing` puts the rows on an even grid, and `wall_clock` keeps their clock time.
+   `several` joins the columns of several files.
+2. `timing` puts the rows on an even grid, `gaps` names the long gaps, and `wall_clock` keeps the
+   clock time.
 3. `channels` decides what each column is. The rules in `headings`, `plausibility`, `phases`,
    `stations` and `channel_map` return `evidence`, which is weighed in one place.
-4. `signals` converts the units, forms the positive sequence and repairs defects.
+4. `signals` converts the units, forms the positive sequence, and repairs defects and `repeats`.
 5. `by_bus` arranges the signals by bus and by line.
 """
 
+import os
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +23,9 @@ from fdloc.tables import key
 from fdloc_field.recording import by_bus, timing
 from fdloc_field.recording.channel_map import unclear_channels
 from fdloc_field.recording.channels import understand
-from fdloc_field.recording.formats import read_export
+from fdloc_field.recording.formats import is_contest_case, read_export
 from fdloc_field.recording.model import Channel, Export, Recording, grouped
+from fdloc_field.recording.several import read_several
 from fdloc_field.recording.signals import Cleaner
 
 __all__ = ["Recording", "read_recording"]
@@ -29,7 +34,7 @@ MOST_REASONS = 8  # for which unused columns get a note; `Recording.unused` has 
 
 @within_memory
 def read_recording(
-    path: PathLike | pd.DataFrame,
+    path: PathLike | Iterable[PathLike] | pd.DataFrame,
     channels: PathLike | None = None,
     *,
     nominal_hz: float | None = None,
@@ -40,7 +45,8 @@ def read_recording(
     docs/recordings.md describes the formats, the repairs and the channel map.
 
     Args:
-        path: a file, a contest case folder, or a DataFrame laid out as the plain CSV.
+        path: a file, a folder of files, or a list of those; or a DataFrame laid out as the plain
+            CSV. Several files are joined by their own clocks.
         channels: the path of a channel map, which says what the columns are.
         nominal_hz: 50 or 60. Needed only for frequencies in pu, in a file that does not state it.
         rate_hz: frames a second, for data without times.
@@ -64,16 +70,52 @@ def read_recording(
         >>> print(recording.frequency["North"].iloc[0].round(3))
         0.02
     """
+    check_options(nominal_hz, rate_hz)
+    notes: list[str] = []
+    source = path if isinstance(path, pd.DataFrame) else as_paths(path)
+    export = read_source(source, rate_hz, notes)
+    return from_export(export, name_of(source), channels, nominal_hz, rate_hz, notes)
+
+
+def check_options(nominal_hz: float | None, rate_hz: float | None) -> None:
+    """Refuse those arguments of `read_recording` that no file could make right."""
     if nominal_hz not in (None, 50, 60):
         raise InputError(f"The nominal frequency is {nominal_hz}. Make it 50 or 60.")
     if rate_hz is not None and not (
         isinstance(rate_hz, int | float | np.number) and timing.is_frame_rate(rate_hz)
     ):
         raise InputError(f"The frame rate is {rate_hz!r}. Give 0.1 to 2,400 frames a second.")
-    notes: list[str] = []
-    export = read_export(path, rate_hz, notes)
-    name = "the table" if isinstance(path, pd.DataFrame) else Path(path).resolve().name
-    return from_export(export, name, channels, nominal_hz, rate_hz, notes)
+
+
+def as_paths(source: PathLike | Iterable[PathLike]) -> list[Path]:
+    """One path, or several, as a list."""
+    is_one = isinstance(source, str | os.PathLike) or not isinstance(source, Iterable)
+    found: list = [source] if is_one else list(source)  # type: ignore[arg-type]
+    for one in found:
+        if not isinstance(one, str | os.PathLike):
+            raise InputError(
+                "A recording is read from a path, a list of paths or a DataFrame, and not from a "
+                f"{type(one).__name__}."
+            )
+    return [Path(one).expanduser() for one in found]
+
+
+def name_of(source: pd.DataFrame | list[Path]) -> str:
+    """What an answer calls its recording."""
+    if isinstance(source, pd.DataFrame):
+        return "the table"
+    return listing(sorted(path.resolve().name for path in source), 2)
+
+
+def read_source(
+    source: pd.DataFrame | list[Path], rate_hz: float | None, notes: list[str]
+) -> Export:
+    """Step 1: the columns of a table, of one file, or of several."""
+    if isinstance(source, pd.DataFrame):
+        return read_export(source, rate_hz, notes)
+    if len(source) == 1 and (not source[0].is_dir() or is_contest_case(source[0])):
+        return read_export(source[0], rate_hz, notes)
+    return read_several(source, rate_hz, notes)
 
 
 def from_export(
@@ -141,6 +183,7 @@ def from_export(
         power=table(power),
         wall_clock=export.wall_clock and export.wall_clock.after(export.seconds[clock.rows[0]]),
         unused=unused,
+        first_s=float(export.seconds[clock.rows[0]]),
         own_rates_hz=cleaner.own_rates_hz,
     )
 

@@ -1,11 +1,12 @@
 """Read recordings that are tables: text, xlsx, Parquet and DataFrames."""
 
+import io
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, TextIO
+from typing import IO, Any, TextIO
 
 import numpy as np
 import pandas as pd
@@ -26,36 +27,73 @@ LONGEST_COUNT_S = 7 * 86400  # from a start time in the header; a larger one has
 CHUNK_CELLS = 4_000_000  # parsed at a time, so that a long file needs little more than its values
 
 
-def read_text(path: Path, rate_hz: float | None, notes: list[str], kind: str = "") -> Export:
-    """A text table. ``kind`` is the type of every channel, if the file's name tells it."""
+@dataclass(frozen=True)
+class TextFormat:
+    """How a text table is written. ``width`` is the most cells in a row, ``first_width`` those in
+    the first row of data, and ``decimal`` the decimal mark."""
+
+    encoding: str
+    separator: str
+    decimal: str
+    layout: Layout
+    width: int
+    first_width: int
+
+    def is_cut_short(self, line: str) -> bool:
+        """Whether a last line, which no line end follows, lacks cells."""
+        return len(tables.split([line], self.separator)[0]) < self.first_width
+
+
+def text_format(path: Path, kind: str = "") -> TextFormat:
+    """From a file's first lines. ``kind`` is the type of every channel, if its name tells that."""
     with path.open("rb") as binary:
         head = binary.read(1 << 22)
     tables.refuse_binary(path, head, "Load it yourself, and pass read_recording a DataFrame.")
-    with path.open(encoding=tables.text_encoding(head), errors="replace") as file:
+    with path.open(encoding=(encoding := tables.text_encoding(head)), errors="replace") as file:
         lines = [line.rstrip("\n\x1a") for line in islice(file, HEAD_LINES)]
-        for separator in ("\t", ";", ",", "|", " "):
-            rows = tables.split(lines, separator)
-            if layout := find_layout(rows):
-                break
-        else:
-            raise _no_table(path)
-        if kind:
-            layout = replace(layout, headings=[replace(h, kind=kind) for h in layout.headings])
-        data = rows[layout.start :]
+    for separator in ("\t", ";", ",", "|", " "):
+        rows = tables.split(lines, separator)
+        if layout := find_layout(rows):
+            break
+    else:
+        raise _no_table(path)
+    if kind:
+        layout = replace(layout, headings=[replace(h, kind=kind) for h in layout.headings])
+    data = rows[layout.start :]
+    cells = (cell for row in data for cell in row)
+    comma = separator != "," and any(re.fullmatch(r"-?\d+,\d+([eE].*)?", c) for c in cells)
+    width = max(len(layout.headings), *map(len, data))
+    return TextFormat(encoding, separator, "," if comma else ".", layout, width, len(data[0]))
+
+
+def read_text(path: Path, rate_hz: float | None, notes: list[str], kind: str = "") -> Export:
+    """A text table. ``kind`` is as for `text_format`."""
+    form = text_format(path, kind)
+    with path.open(encoding=form.encoding, errors="replace") as file:
         count, last_line = _count_lines(file)
-        count += len(data)
-        if last_line and len(tables.split([last_line], separator)[0]) < len(data[0]):
+        if last_line and form.is_cut_short(last_line):
             count -= 1
             notes.append(Routine("The last line is cut short, and was left out."))
-        width = max(len(layout.headings), *map(len, data))
-        check_size(count, width)
-        cells = [cell for row in data for cell in row]
-        comma = separator != "," and any(re.fullmatch(r"-?\d+,\d+([eE].*)?", c) for c in cells)
         file.seek(0)
-        for _ in range(layout.start):
+        for _ in range(start := form.layout.start):
             file.readline()
-        chunks = _chunks(file, path, layout, separator, "," if comma else ".", count, width)
-        return _export(chunks, count, layout, rate_hz, notes)
+        check_size(count - start, form.width)
+        return _export(
+            _chunks(file, path, form, count - start, start),
+            count - start,
+            form.layout,
+            rate_hz,
+            notes,
+        )
+
+
+def read_lines(lines: bytes, path: Path, form: TextFormat, notes: list[str]) -> Export:
+    """Some whole lines of data, from a text table that has times."""
+    count = lines.count(b"\n")
+    check_size(count, form.width)
+    return _export(
+        _chunks(io.BytesIO(lines), path, form, count, None), count, form.layout, None, notes
+    )
 
 
 def _count_lines(file: TextIO) -> tuple[int, str]:
@@ -69,23 +107,26 @@ def _count_lines(file: TextIO) -> tuple[int, str]:
 
 
 def _chunks(
-    file: TextIO, path: Path, layout: Layout, separator: str, decimal: str, count: int, width: int
+    file: IO, path: Path, form: TextFormat, count: int, lines_above: int | None
 ) -> Iterator[pd.DataFrame]:
     """The rows of data, a part at a time."""
+    layout = form.layout
     try:
         with (
             pd.read_csv(
                 file,
-                sep=r"\s+" if separator == " " else separator,
-                names=range(width + 1),
-                decimal=decimal,
+                sep=r"\s+" if form.separator == " " else form.separator,
+                names=range(form.width + 1),
+                decimal=form.decimal,
+                encoding=getattr(file, "encoding", form.encoding.removesuffix("-sig")),
+                encoding_errors="replace",
                 dtype={i: str for i, signal in enumerate(layout.signals) if signal == "status"},
                 na_values=[spelling for m in tables.MISSING for spelling in (m, m.upper())],
                 skipinitialspace=True,
                 skip_blank_lines=False,
                 low_memory=False,
                 nrows=count,
-                chunksize=max(CHUNK_CELLS // width, 1),
+                chunksize=max(CHUNK_CELLS // form.width, 1),
             ) as reader,
             progress(count, "Reading", "row") as bar,
         ):
@@ -100,7 +141,7 @@ def _chunks(
                 bar.update(len(chunk))
     except pd.errors.ParserError as error:
         line = re.search(r"(?:line|row) (\d+)", str(error))
-        where = f"Line {int(line[1]) + layout.start}" if line else "A line"
+        where = f"Line {int(line[1]) + lines_above}" if line and lines_above else "A line"
         raise InputError(
             f"{where} of {path.name} has more cells than the header, or an open quote. Correct it."
         ) from None
@@ -213,18 +254,14 @@ def _export(
                 if i in texts or ((is_text or signal == "identity") and not filled):
                     texts.setdefault(i, []).append(pd.Categorical(chunk[i].astype(str)))
         filled += len(chunk)
-    times = _time_column(pd.concat(stamps, ignore_index=True))
-    seconds, has_time = _seconds(times, layout, rate_hz, notes)
+    export, has_time = read_times(pd.concat(stamps, ignore_index=True), layout, rate_hz, notes)
     kept = [
         i
         for i, heading in enumerate(layout.headings)
         if not (i in time and has_time) and (heading.name or not np.isnan(values[i][:filled]).all())
     ]
     headings = [_channel_heading(layout.headings[i], i) for i in kept]
-    export = Export("table", seconds, headings, [values[i][:filled] for i in kept])
-    if has_time:
-        export.origin_s = timing.origin_s(times, layout.time_title)
-        export.wall_clock = _wall_clock(times, seconds, export.origin_s, layout)
+    export.headings, export.values = headings, [values[i][:filled] for i in kept]
     labels = {at: union_categoricals(texts[i]) for at, i in enumerate(kept) if i in texts}
     wide = long_table.widened(export, labels, notes)
     for at, i in enumerate(kept):
@@ -234,6 +271,20 @@ def _export(
             name = headings[at].name
             notes.append(f"Text in channel {name}, such as {junk[i][:20]!r}, counts as missing.")
     return wide or export
+
+
+def read_times(
+    stamps: pd.DataFrame, layout: Layout, rate_hz: float | None, notes: list[str]
+) -> tuple[Export, bool]:
+    """An export that has no channels yet, from the layout's time columns or else from the first;
+    and whether those are no channels."""
+    times = _time_column(stamps)
+    seconds, has_time = _seconds(times, layout, rate_hz, notes)
+    export = Export("table", seconds, [], [])
+    if has_time:
+        export.origin_s = timing.origin_s(times, layout.time_title)
+        export.wall_clock = _wall_clock(times, seconds, export.origin_s, layout)
+    return export, has_time
 
 
 def _time_column(times: pd.DataFrame) -> pd.Series:

@@ -20,7 +20,11 @@ _CONTEST = {"busvolang": "va", "busvolmag": "vm", "lincurang": "ia", "lincurmag"
 def read_export(source: PathLike | pd.DataFrame, rate_hz: float | None, notes: list[str]) -> Export:
     """The columns of a file, a contest case folder or a DataFrame, as they are stored. A column
     that repeats another, in its heading and in every value, is left out."""
-    export = _read(source, rate_hz, notes)
+    return without_copies(_read(source, rate_hz, notes), notes)
+
+
+def without_copies(export: Export, notes: list[str]) -> Export:
+    """The same export, less the columns that repeat another."""
     kept = []
     for alike in grouped(range(len(export.headings)), lambda i: repr(export.headings[i])):
         copies = grouped(alike, lambda i: export.values[i].tobytes()) if alike[1:] else [alike]
@@ -55,9 +59,40 @@ def _read(source: PathLike | pd.DataFrame, rate_hz: float | None, notes: list[st
     return columns.read_text(path, rate_hz, notes, _CONTEST.get(path.stem.lower(), ""))
 
 
+def files_of(path: Path) -> list[Path]:
+    """The files that are read for a recording."""
+    if path.is_dir():
+        return sorted(path.iterdir())
+    data = _sibling(path, ".dat") if path.suffix.lower() == ".cfg" else None
+    return [path, data] if data else [path]
+
+
+def is_plain_text(path: Path) -> bool:
+    """Whether `read_export` would take a file for a text table, and only for that."""
+    if (
+        not path.is_file()
+        or path.stem.lower() in _CONTEST
+        or path.suffix.lower() == ".dat"
+        and _sibling(path, ".cfg")
+    ):
+        return False
+    with path.open("rb") as file:
+        head = file.read(4096)
+    return not (head.startswith((b"PAR1", b"PK")) or comtrade.SIGNATURE.match(tables.decode(head)))
+
+
 def _sibling(path: Path, suffix: str) -> Path | None:
+    """The file of this name with another suffix, in any letter case."""
+    for usual in (path.with_suffix(suffix), path.with_suffix(suffix.upper())):
+        if usual.exists():  # an archive's folder may take long to list
+            return usual
     wanted = path.stem.lower() + suffix
     return next((other for other in path.parent.iterdir() if other.name.lower() == wanted), None)
+
+
+def is_contest_case(folder: Path) -> bool:
+    """Whether a folder is one recording, in the four files of the contest."""
+    return any(path.stem.lower() == "busvolang" for path in folder.iterdir())
 
 
 def _read_contest(folder: Path, notes: list[str]) -> Export:

@@ -186,6 +186,7 @@ class Recording:
         unused: each column of the file that is not used, with the reason.
         own_rates_hz: by bus and quantity, such as ("30", "va"), the true frame rate of a channel
             that repeats its samples.
+        first_s: where the first frame lies, among the seconds that the reader counted for the rows.
     """
 
     frequency: pd.DataFrame
@@ -206,6 +207,7 @@ class Recording:
     routine_repairs: frozenset[str] = frozenset()
     unused: dict[str, str] = field(default_factory=dict)
     own_rates_hz: dict[tuple[str, str], float] = field(default_factory=dict)
+    first_s: float = 0.0
 
     def understood(self) -> pd.DataFrame:
         """How each column of the file was understood, and why."""

@@ -33,7 +33,7 @@ def is_line_to_line(kv: np.ndarray) -> bool:
     return count_near(_LINE_TO_LINE_KV) > count_near(_LINE_TO_LINE_KV / 3**0.5)
 
 
-def _megawatts(flows: pd.DataFrame, base_mva: float | None) -> tuple[np.ndarray, list[str]]:
+def megawatts_per_unit(flows: pd.DataFrame, base_mva: float | None) -> tuple[np.ndarray, list[str]]:
     """The MW in one unit of each flow, and notes on what that assumes.
 
     It is NaN for amperes at a voltage that is known only in pu.
@@ -79,7 +79,7 @@ def measured_lines(phasors: Phasors, base_mva: float | None) -> tuple[pd.DataFra
     Where the bus has neither an angle nor a frequency, the ``angle`` and the energy are zero.
     """
     active, reactive, angle, magnitude = _by_current(phasors)
-    megawatts, notes = _megawatts(active, base_mva)
+    megawatts, notes = megawatts_per_unit(active, base_mva)
     if (magnitude["value"] == 0).any():
         notes.append(
             Routine("Where no voltage magnitude is measured, the energy leaves out that of Q.")

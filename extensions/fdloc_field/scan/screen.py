@@ -1,0 +1,69 @@
+"""Which peaks of a window are large enough to be worth tracing.
+
+Tracing a peak and weighing its explanations takes most of the detector's time, and on a quiet grid
+every peak is an ambient mode far below the thresholds. The screen measures each peak in all
+channels, which is quick, and passes it if it comes near a threshold in any.
+"""
+
+import numpy as np
+import pandas as pd
+
+from fdloc_field.detection.spectrogram import Peak, taper
+from fdloc_field.locator import Thresholds
+from fdloc_field.locator.flows.lines import megawatts_per_unit
+from fdloc_field.recording.model import grouped
+from fdloc_field.signals import FLOWS, Signals, rate_per_value
+
+#: A peak passes from this severity on. A window that fits an oscillation badly loses up to a half.
+LEAST_SEVERITY = 0.5
+NEAR_BINS = 2  # a smaller peak this close to one that passes is of the same oscillation
+
+
+def _severity_per_value(signals: Signals, thresholds: Thresholds) -> np.ndarray:
+    """For each channel, the severity of an amplitude of one in its value; for an angle, at 1 rad/s.
+    A voltage counts by the power that it moves, too: twice the steady flow for each pu."""
+    channels, is_flow = signals.channels, signals.of(*FLOWS)
+    per_unit = np.zeros(len(channels))
+    per_unit[is_flow] = np.nan_to_num(megawatts_per_unit(channels[is_flow], None)[0])
+    per_unit /= np.where(signals.of("q"), thresholds.q_mvar, thresholds.p_mw)
+    moved = (
+        pd.Series(2 * abs(channels["steady"]) * per_unit).groupby(channels["bus"]).transform("max")
+    )
+    of_angle = 1000 / (2 * np.pi) / thresholds.frequency_mhz
+    of_voltage = np.maximum(100 / thresholds.voltage_percent, moved)
+    kinds = [signals.of("angle"), signals.of("magnitude")]
+    return 2 * np.select(kinds, [of_angle, of_voltage], per_unit)  # from peak to peak
+
+
+def _amplitudes(x: np.ndarray, window: int, cycles: list[int]) -> np.ndarray:
+    """Channels x cycles: the amplitude at so many cycles in a window, as the root of its mean
+    square over the windows that fit into channels x frames."""
+    phase = 2 * np.pi * np.outer(np.arange(window), cycles) / window
+    kernels = (np.hstack([np.cos(phase), np.sin(phase)]) * taper(window)[:, None]).astype(x.dtype)
+    windows = x[:, : x.shape[1] // window * window].reshape(len(x), -1, window)
+    power = ((windows @ kernels) ** 2).mean(axis=1)
+    return np.sqrt(power[:, : len(cycles)] + power[:, len(cycles) :])
+
+
+def large_peaks(
+    signals: Signals, thresholds: Thresholds, x: np.ndarray, peaks: list[Peak]
+) -> list[Peak]:
+    """Those of the peaks of ``x``, the normalised ``signals``, that may matter."""
+    if not peaks:
+        return peaks
+    spread = np.array([np.nanstd(rates) for rates in signals.rates.T])
+    per_value = _severity_per_value(signals, thresholds) * spread
+    large = set()
+    for alike in grouped(peaks, lambda peak: (peak.window, peak.first, peak.last)):
+        window, cycles = alike[0].window, sorted({peak.cycles for peak in alike})
+        omega = 2 * np.pi * signals.rate_hz * np.array(cycles)[:, None] / window
+        values = _amplitudes(x[:, alike[0].first : alike[0].last], window, cycles).T
+        values = values / abs(rate_per_value(signals.channels, omega, signals.rate_hz))
+        severity = (values * per_value * np.where(signals.of("angle"), omega, 1)).max(axis=1)
+        large |= {(k, window) for k, s in zip(cycles, severity, strict=True) if s >= LEAST_SEVERITY}
+
+    def is_near(peak: Peak, cycles: int, window: int) -> bool:
+        distance = abs(peak.cycles / peak.window - cycles / window)
+        return distance * min(window, peak.window) <= NEAR_BINS
+
+    return [peak for peak in peaks if any(is_near(peak, *other) for other in large)]
