@@ -141,17 +141,27 @@ def _peaks_at_one_resolution(
     in_time = 1 + INDEPENDENT_SHARE * (len(starts) - 1)
     in_frequency = (INDEPENDENT_SHARE / (weights**2).sum(axis=1)).clip(1)
     prominence = usual - usual @ weights.T
-    tests = [(False, usual, prominence, in_time, in_frequency)]
+
+    def threshold_of(tested: float, reference: np.ndarray) -> np.ndarray:
+        return np.log(stats.f.isf(chance, **null_distribution(tested, reference))).astype(
+            np.float32
+        )
+
+    tests = [(False, usual, prominence, in_time, in_frequency, threshold_of(in_time, in_frequency))]
     if len(starts) > 1:
+        others = np.full(len(weights), max(in_time - 1, 1))
+        threshold = threshold_of(1, others)
         change = (log_power - usual) * np.float32(len(starts) / (len(starts) - 1))
-        broadband = change @ weights.T - np.sqrt(polygamma(1, 1) / in_frequency, dtype=np.float32)
-        change += prominence.clip(max=0) - broadband.clip(0)  # a burst must be a narrow peak too
-        tests.append((True, log_power, change, 1, np.full(len(weights), max(in_time - 1, 1))))
+        # A burst must be a narrow peak too. That only lowers a change, so few windows need it.
+        rows = np.nonzero((change > threshold).any(axis=2))
+        spread = np.sqrt(polygamma(1, 1) / in_frequency, dtype=np.float32)
+        broadband = change[rows] @ weights.T - spread
+        change[rows] += prominence[rows[0], 0].clip(max=0) - broadband.clip(0)
+        tests.append((True, log_power, change, 1, others, threshold))
 
     is_searched = np.isin(np.arange(len(weights)), searched)
-    for is_burst, level, log_ratio, tested, reference in tests:
-        threshold = np.log(stats.f.isf(chance, **null_distribution(tested, reference)))
-        passes = is_searched & (log_ratio > threshold.astype(np.float32))
+    for is_burst, level, log_ratio, tested, reference, threshold in tests:
+        passes = is_searched & (log_ratio > threshold)
         if not passes.any():
             continue
         height = np.where(passes, log_ratio + is_burst * prominence.clip(0), 0)

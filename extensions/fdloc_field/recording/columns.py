@@ -2,7 +2,8 @@
 
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
@@ -87,13 +88,47 @@ def read_text(path: Path, rate_hz: float | None, notes: list[str], kind: str = "
         )
 
 
-def read_lines(lines: bytes, path: Path, form: TextFormat, notes: list[str]) -> Export:
-    """Some whole lines of data, from a text table that has times."""
-    count = lines.count(b"\n")
+def read_lines(
+    blocks: Callable[[], Iterator[bytes]], path: Path, form: TextFormat, notes: list[str]
+) -> Export:
+    """Some rows of a text table that has times. They come in ``blocks`` of whole lines, once to be
+    counted and once to be parsed, so that they are never all in memory."""
+    count = sum(lines.count(b"\n") for lines in blocks())
     check_size(count, form.width)
-    return _export(
-        _chunks(io.BytesIO(lines), path, form, count, None), count, form.layout, None, notes
+
+    def chunks(lines: bytes) -> Iterable[pd.DataFrame]:
+        try:
+            return [_regular_chunk(lines, form)]
+        except ValueError:  # which Arrow's errors are
+            return _chunks(io.BytesIO(lines), path, form, lines.count(b"\n"), None)
+
+    return _export(chain.from_iterable(map(chunks, blocks())), count, form.layout, None, notes)
+
+
+def _regular_chunk(lines: bytes, form: TextFormat) -> pd.DataFrame:
+    """Arrow parses twice as fast as pandas does. But each row must have all its cells, and numbers
+    in all but its times and its status."""
+    import pyarrow.csv
+
+    layout, pool = form.layout, pyarrow.system_memory_pool()
+    time = layout.time or [0]
+    types = {
+        str(i): pyarrow.string() if i in time or signal == "status" else pyarrow.float64()
+        for i, signal in enumerate(layout.signals)
+    }
+    reading = pyarrow.csv.ReadOptions(
+        use_threads=False, block_size=len(lines), column_names=list(types)
     )
+    converting = pyarrow.csv.ConvertOptions(
+        column_types=types, decimal_point=form.decimal, strings_can_be_null=True
+    )
+    parsing = pyarrow.csv.ParseOptions(delimiter=form.separator)
+    table = pyarrow.csv.read_csv(pyarrow.py_buffer(lines), reading, parsing, converting, pool)
+    found = dict(enumerate(column.to_numpy() for column in table.columns))
+    with suppress(ValueError):
+        float(found[time[-1]][0] or 0)  # a cast of text would take long to fail
+        found[time[-1]] = table[time[-1]].cast("float64").to_numpy()
+    return pd.DataFrame(found, copy=False)
 
 
 def _count_lines(file: TextIO) -> tuple[int, str]:
@@ -244,15 +279,15 @@ def _export(
         if chunk[time[-1]].isna().any():
             chunk = chunk[chunk.notna().any(axis=1)]
         stamps.append(chunk[time].copy())
-        for i, (column, signal) in enumerate(zip(values, signals, strict=True)):
-            if i not in time or (not layout.time and chunk[i].dtype.kind in "fiu"):
-                numbers, text = _numbers(chunk[i], signal == "status")
+        for (i, cells), column, signal in zip(chunk.items(), values, signals, strict=False):
+            if i not in time or (not layout.time and cells.dtype.kind in "fiu"):
+                numbers, text = _numbers(cells, signal == "status")
                 column[filled : filled + len(chunk)] = finite_or_nan(numbers)
                 if text and signal not in ("other", "identity"):
                     junk.setdefault(i, text)
                 is_text = text and np.isnan(numbers).mean() > 0.05 and not has_fractions(numbers)
                 if i in texts or ((is_text or signal == "identity") and not filled):
-                    texts.setdefault(i, []).append(pd.Categorical(chunk[i].astype(str)))
+                    texts.setdefault(i, []).append(pd.Categorical(cells.astype(str)))
         filled += len(chunk)
     export, has_time = read_times(pd.concat(stamps, ignore_index=True), layout, rate_hz, notes)
     kept = [

@@ -16,6 +16,7 @@ from fdloc_field.recording.several.join import Piece
 from fdloc_field.recording.several.timeline import Placed
 from fdloc_field.scan.survey import Survey, reason
 
+BLOCK_BYTES = 4_000_000  # of text, which are parsed at a time
 SLACK_S = 0.1  # by which rows may be out of order around a mark
 EDGE_S = 3e-4  # before a stretch's limits, so that rounding moves no row across one
 #: The files that this process has read whole, and that reach beyond the last stretch.
@@ -48,13 +49,14 @@ class File:
         stop = min(max(bisect_left(times, last_s + SLACK_S), start + 1), len(marks) - 1)
         return [marks[start], marks[stop]]
 
-    def lines(self, first_s: float, last_s: float) -> bytes:
-        """The whole lines between those marks."""
+    def lines(self, first_s: float, last_s: float) -> Iterator[bytes]:
+        """The whole lines between those marks, from one mark to the next at a time."""
         (_, start), (_, stop) = self.marks_around(first_s, last_s)
         with self.path.open("rb") as file:
             file.seek(start)
-            lines = file.read(stop - start)
-        return lines if lines.endswith(b"\n") else lines + b"\n"
+            for at in (at for _, at in self.survey.marks if start < at <= stop):
+                lines = file.read(at - file.tell())
+                yield lines if lines.endswith(b"\n") else lines + b"\n"
 
 
 @dataclass(frozen=True)
@@ -109,8 +111,17 @@ def _runs(files: list[File]) -> Iterator[list[File]]:
 def _by_marks(run: list[File], stretch: Stretch, notes: list[str]) -> Piece:
     """The rows of a run in a stretch, and a few beyond. The first is at a mark, which places it."""
     limits, path = (stretch.first_s, stretch.last_s), run[0].path
-    lines = b"".join(file.lines(*limits) for file in run)
-    export = columns.read_lines(lines, path, columns.text_format(path), notes)
+
+    def blocks() -> Iterator[bytes]:
+        block: list[bytes] = []
+        for lines in (lines for file in run for lines in file.lines(*limits)):
+            if sum(map(len, block)) > BLOCK_BYTES:
+                yield b"".join(block)
+                block = []
+            block.append(lines)
+        yield b"".join(block)
+
+    export = columns.read_lines(blocks, path, columns.text_format(path), notes)
     zero_s = run[0].marks_around(*limits)[0][0] - export.seconds[0]
     error_s = zero_s + np.nanmax(export.seconds) - run[-1].marks_around(*limits)[1][0]
     if len(run) > 1 and not abs(error_s) < 1:

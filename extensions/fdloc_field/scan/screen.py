@@ -14,8 +14,9 @@ from fdloc_field.locator.flows.lines import megawatts_per_unit
 from fdloc_field.recording.model import grouped
 from fdloc_field.signals import FLOWS, Signals, rate_per_value
 
-#: A peak passes from this severity on. A window that fits an oscillation badly loses up to a half.
-LEAST_SEVERITY = 0.5
+#: A peak passes from these severities on. No window may fit a burst, which then loses up to a half.
+#: One that persists loses only by lying between two bins, or by being wider than one.
+LEAST_SEVERITY, LEAST_PERSISTENT_SEVERITY = 0.5, 0.75
 NEAR_BINS = 2  # a smaller peak this close to one that passes is of the same oscillation
 
 
@@ -36,13 +37,15 @@ def _severity_per_value(signals: Signals, thresholds: Thresholds) -> np.ndarray:
 
 
 def _amplitudes(x: np.ndarray, window: int, cycles: list[int]) -> np.ndarray:
-    """Channels x cycles: the amplitude at so many cycles in a window, as the root of its mean
-    square over the windows that fit into channels x frames."""
+    """Channels x cycles: the amplitude at so many cycles in a window, as its median over
+    the windows that fit into channels x frames. Those without data are zero, and do not count."""
     phase = 2 * np.pi * np.outer(np.arange(window), cycles) / window
     kernels = (np.hstack([np.cos(phase), np.sin(phase)]) * taper(window)[:, None]).astype(x.dtype)
     windows = x[:, : x.shape[1] // window * window].reshape(len(x), -1, window)
-    power = ((windows @ kernels) ** 2).mean(axis=1)
-    return np.sqrt(power[:, : len(cycles)] + power[:, len(cycles) :])
+    amplitudes = np.sort(np.hypot(*np.split(windows @ kernels, 2, axis=2)), axis=1)
+    empty = np.count_nonzero(amplitudes == 0, axis=1, keepdims=True)
+    middle = (amplitudes.shape[1] + empty) // 2
+    return np.take_along_axis(amplitudes, middle.clip(max=amplitudes.shape[1] - 1), axis=1)[:, 0]
 
 
 def large_peaks(
@@ -51,7 +54,7 @@ def large_peaks(
     """Those of the peaks of ``x``, the normalised ``signals``, that may matter."""
     if not peaks:
         return peaks
-    spread = np.array([np.nanstd(rates) for rates in signals.rates.T])
+    spread = np.array([rates[np.isfinite(rates)].std() for rates in signals.rates.T])
     per_value = _severity_per_value(signals, thresholds) * spread
     large = set()
     for alike in grouped(peaks, lambda peak: (peak.window, peak.first, peak.last)):
@@ -60,7 +63,8 @@ def large_peaks(
         values = _amplitudes(x[:, alike[0].first : alike[0].last], window, cycles).T
         values = values / abs(rate_per_value(signals.channels, omega, signals.rate_hz))
         severity = (values * per_value * np.where(signals.of("angle"), omega, 1)).max(axis=1)
-        large |= {(k, window) for k, s in zip(cycles, severity, strict=True) if s >= LEAST_SEVERITY}
+        least = LEAST_SEVERITY if alike[0].is_burst else LEAST_PERSISTENT_SEVERITY
+        large |= {(k, window) for k, size in zip(cycles, severity, strict=True) if size >= least}
 
     def is_near(peak: Peak, cycles: int, window: int) -> bool:
         distance = abs(peak.cycles / peak.window - cycles / window)

@@ -282,8 +282,6 @@ def run(
     pool: Workers,
 ) -> Scan:
     """Scan, and write the results into ``out``. The arguments are those of `scan`."""
-    from fdloc_field.scan.page import index_page  # matplotlib is slow to import
-
     skipped = [Path(out), *(Path(out, name) for name in OUTPUTS), *filter(None, [request.channels])]
     found = [Path(os.path.abspath(path)) for path in recordings_in(paths, skipped)]
     with _own_folder(out) as folder:
@@ -296,6 +294,9 @@ def run(
             whys = [why for *_, why in result.failures] + list(result.unreadable.values())
             why = whys[0] if whys else "It has too few rows."
             raise InputError(f"No part of {name_of(paths)} could be searched. {why}")
+        pool.close()
+        from fdloc_field.scan.page import index_page  # matplotlib takes time and memory
+
         files.write(folder / "events.csv", tables.to_csv(result.events))
         files.write(folder / "index.html", index_page(result, name_of(paths)))
         done.keep_needed()

@@ -29,6 +29,7 @@ from fdloc_field.signals import Signals
 WINDOW_S = 1800.0  # the damping of an ambient mode needs some ten minutes
 MARGIN_S = 60.0  # so that one window has much of an event that lies on the border of two
 MOST_VALUES = 7_000_000  # in a window, which is halved until it has no more; it bounds the memory
+VALUES_AT_ONCE = 600_000  # that the detector transforms, so that it needs little more memory
 SHORTEST_WINDOW_S = WINDOW_S / 16
 #: What a sighting is: an ambient mode, a ring-down, or an oscillation that may be forced.
 AMBIENT, RING_DOWN, EVENT = "ambient", "ring-down", "event"
@@ -124,7 +125,8 @@ class _Screened(Analysis):
         if self.grid or self.frequency_hz:
             return super()._detect(signals)
         large = partial(screen.large_peaks, signals, self.thresholds)
-        return detect(signals, settings=self.settings, screen=large)
+        lean = replace(self.settings, values_at_once=VALUES_AT_ONCE)
+        return detect(signals, settings=lean, screen=large)
 
 
 def analysis_of(

@@ -42,8 +42,13 @@ class Workers:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """End the processes, once their present jobs are done."""
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
+        self._pool = None
 
     def map(self, work: Callable[[Any], Any], jobs: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         """Each job's name, and what ``work`` returns or raises for it, as it finishes."""
