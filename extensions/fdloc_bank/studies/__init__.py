@@ -2,6 +2,7 @@
 
 several, pooling    07: the paper's experiment at random, and the rivals of `fdloc.find_sources`
 benchmark           08: speed and memory
+archive             08, 12: a folder of PMU files with known events
 resonance, steps    09: amplitude against energy, and a picture of each step of the fit
 example             09: its worked example; also the recipe of data/example_event.csv
 accuracy            10, 19, 20: our fit and its rivals, on the benchmark's events

@@ -1,13 +1,15 @@
 """Measurements for the benchmark notebook. Speeds are compared as ratios within one run."""
 
 import io
+import subprocess
+import sys
 import tempfile
 import threading
 import time
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import redirect_stderr
+from contextlib import redirect_stderr, suppress
 from dataclasses import replace
 from functools import partial
 from multiprocessing import get_context
@@ -20,7 +22,6 @@ import pandas as pd
 import psutil
 import pyarrow.csv
 import pyarrow.parquet
-from scipy.signal import lfilter
 from scipy.sparse.linalg import spsolve
 
 from fdloc.errors import InputError
@@ -29,7 +30,7 @@ from fdloc.paper.divider import Divider
 from fdloc.paper.experiment import Errors, Experiment
 from fdloc.paper.tls import tls, tls_by_svd
 from fdloc.structured import by_structure
-from fdloc_bank.simulation.synthetic import ambient_mode
+from fdloc_bank.studies import archive
 from fdloc_bank.studies.several import Draw, Setting
 from fdloc_compendium.execute import NOTEBOOKS, Job, Runner, read_notebook
 from fdloc_field.locator import locate
@@ -184,16 +185,11 @@ def ambient(hours: float, channels: int, seed: int) -> np.ndarray:
     """Frequency deviations in Hz (frames x channels) of a grid at rest: a slow common drift, modes
     from 0.25 to 1.6 Hz with 2 to 8% damping, each in its own shape, and each PMU's own noise."""
     rng = np.random.default_rng(seed)
-    frames = round(hours * 3600 * RATE_HZ)
-    waveforms = [lfilter([3e-4], [1, -0.999], rng.normal(size=frames))]
-    for frequency_hz, damping in zip(
-        rng.uniform(0.25, 1.6, 6), rng.uniform(0.02, 0.08, 6), strict=True
-    ):
-        waveforms.append(1e-3 * ambient_mode(frequency_hz, damping, frames, RATE_HZ, rng))
-    shapes = np.vstack([np.ones(channels), rng.normal(size=(6, channels))])
+    waveforms, shapes = archive.ambient_parts(hours, channels, rng)
+    frames = waveforms.shape[1]
     result = np.empty((frames, channels), order="F")
     for column, shape in zip(result.T, shapes.T, strict=True):
-        column[:] = shape @ waveforms + 2e-4 * rng.standard_normal(frames)
+        column[:] = shape @ waveforms + archive.NOISE_HZ * rng.standard_normal(frames)
     return result
 
 
@@ -226,6 +222,43 @@ def long_record(hours: float, channels: int, seed: int, form: str = "csv") -> di
     ):
         write(pyarrow.table(columns), path := Path(folder, f"long.{form}"))
         return {"samples_mb": values.nbytes / 1e6} | pool.submit(_read_and_search, path).result()
+
+
+def _seconds_and_mb(command: list[str]) -> tuple[float, float]:
+    """A command's time, and the peak memory of all its processes together, sampled every 50 ms."""
+    start, peak = time.perf_counter(), 0
+    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            time.sleep(0.05)
+    if process.returncode:
+        raise RuntimeError(f"{command} has failed.")
+    return time.perf_counter() - start, peak / 1e6
+
+
+def scan_speed(hours: float, channels: int, file_minutes: float, seed: int) -> dict[str, float]:
+    """``fdloc scan`` against ``pandas.read_csv``, on `ambient` data with an event of two minutes in
+    each six hours that have begun; and the same scan again."""
+    starts_s = np.arange(min(hours, 6) / 2, hours, 6) * 3600
+    forcings = [archive.Forcing(start_s, 120, 1.9, 1) for start_s in starts_s]
+    with tempfile.TemporaryDirectory() as folder:
+        data, out = Path(folder, "data"), Path(folder, "out")
+        paths = archive.write_archive(data, hours, channels, file_minutes, forcings, seed)
+        read_csv_s = seconds(lambda: [len(pd.read_csv(path)) for path in paths], 2)
+        command = [sys.executable, "-m", "fdloc", "scan", str(data), "--out", str(out)]
+        scan_s, peak_mb = _seconds_and_mb(command)
+        return {
+            "hours": hours,
+            "files": len(paths),
+            "scan_s": scan_s,
+            "times_read_csv": scan_s / read_csv_s,
+            "peak_mb": peak_mb,
+            "again_s": _seconds_and_mb(command)[0],
+            "true_events": len(forcings),
+            "events_listed": len(pd.read_csv(out / "events.csv")),
+        }
 
 
 def false_oscillations(hours: float, channels: int, seeds: range) -> int:

@@ -317,7 +317,7 @@ def read_times(
     seconds, has_time = _seconds(times, layout, rate_hz, notes)
     export = Export("table", seconds, [], [])
     if has_time:
-        export.origin_s = timing.origin_s(times, layout.time_title)
+        export.origin_s = timing.origin_s(times, layout.time_title, seconds)
         export.wall_clock = _wall_clock(times, seconds, export.origin_s, layout)
     return export, has_time
 

@@ -67,14 +67,14 @@ def is_flag_or_counter(values: np.ndarray) -> bool:
 
 def _is_frequency(deviation_hz: np.ndarray, limit_hz: float, share: float) -> bool:
     """Whether this share of the deviations is within the limit; or else whether some are as small
-    as a grid's, and the others are far apart from those, as bad values are. Another quantity that
-    merely passes through the range has as many values beside it as in it."""
+    as a grid's, and the others mostly far from those, as bad values are. Another quantity that
+    merely passes through that narrow range has more values beside it than in it."""
     size = abs(deviation_hz)
     if np.mean(size < limit_hz) > share:
         return True
     usual = np.mean(size < USUAL_DEVIATION_HZ)
     beside = np.mean(size < LARGEST_DEVIATION_HZ) - usual
-    return bool(usual > LEAST_GOOD_SHARE and beside < usual / 4)
+    return bool(usual > LEAST_GOOD_SHARE and beside < usual)
 
 
 def frequency_form(values: np.ndarray, unit: str = "") -> FrequencyForm:

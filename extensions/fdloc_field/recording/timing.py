@@ -51,25 +51,37 @@ def to_seconds(column: pd.Series, heading: str, notes: list[str]) -> np.ndarray:
         return (column - column.min()).dt.total_seconds().to_numpy()
     if column.dtype.kind == "m":
         return column.dt.total_seconds().to_numpy()
+    if (values := _as_numbers(column)) is not None:
+        return _from_numbers(values, heading, notes)
+    return _without_clock_changes(_from_clock(column.astype(str).str.strip()), notes)
+
+
+def _as_numbers(column: pd.Series) -> np.ndarray | None:
+    """A column of numbers or of text as floats; None if it holds clock times."""
     if column.dtype.kind in "iuf":
-        return _from_numbers(column.to_numpy(float, na_value=np.nan), heading, notes)
+        return column.to_numpy(float, na_value=np.nan)
+    if column.head(1000).astype(str).str.contains(r"\d:\d\d").any():
+        return None
     text = column.astype(str).str.strip()
-    if text.head(1000).str.contains(r"\d:\d\d").any():
-        return _without_clock_changes(_from_clock(text), notes)
     values = pd.to_numeric(text, errors="coerce")
     for row in np.flatnonzero(values.isna()):
         try:
             values.iloc[row] = number(text.iloc[row])
         except ValueError:
             continue
-    return _from_numbers(values.to_numpy(float), heading, notes)
+    return values.to_numpy(float)
 
 
-def origin_s(column: pd.Series, heading: str) -> float:
-    """What a column of numbers itself counts, in seconds, at the origin that `to_seconds` chose."""
-    if column.dtype.kind not in "iuf":
+def origin_s(column: pd.Series, heading: str, seconds: np.ndarray) -> float:
+    """What a column itself counts, in seconds, at the origin that `to_seconds` chose for it. That
+    is 0 for timestamps, unless they have only minutes and seconds."""
+    if column.dtype.kind in "Mm" or not np.isfinite(seconds).any():
         return 0.0
-    return _unit_of(column.to_numpy(float, na_value=np.nan), heading)[2]
+    if (values := _as_numbers(column)) is not None:
+        return _unit_of(values, heading)[2]
+    row = int(np.isfinite(seconds).argmax())
+    found = re.fullmatch(r"(\d\d?):(\d\d[.,]\d+)", str(column.iloc[row]).strip())
+    return 60 * int(found[1]) + number(found[2]) - float(seconds[row]) if found else 0.0
 
 
 def _from_numbers(values: np.ndarray, heading: str, notes: list[str]) -> np.ndarray:
@@ -85,7 +97,7 @@ def _unit_of(values: np.ndarray, heading: str) -> tuple[str, float, float]:
     known = values[np.isfinite(values)]
     if not len(known):
         return "", 1.0, 0.0
-    typical = np.median(known)
+    typical = float(np.median(known))
     step = np.ptp(np.percentile(known, [25, 75])) / len(known) * 2
     units = [
         (typical > 1e18, "Unix nanoseconds", 1e-9),

@@ -2,7 +2,7 @@
 
 request             what was asked for
 survey              each file's times, from a few of its lines
-archive             the files on one timeline; any stretch of it as a recording
+catalogue, archive  all files on one timeline; and the rows of any stretch of it
 windows, screen     the search, in windows that the clock fixes and not the files
 events              one event from its sightings in all windows; a closer look at it, as `locate`
 findings            all that a scan has found: `Scan`

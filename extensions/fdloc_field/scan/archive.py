@@ -14,6 +14,7 @@ from fdloc_field.recording.model import Export, grouped
 from fdloc_field.recording.several import join
 from fdloc_field.recording.several.join import Piece
 from fdloc_field.recording.several.timeline import Placed
+from fdloc_field.recording.timing import STANDARD_RATES_HZ
 from fdloc_field.scan.survey import Survey, reason
 
 BLOCK_BYTES = 4_000_000  # of text, which are parsed at a time
@@ -75,12 +76,26 @@ class Stretch:
         )
         return Stretch(first_s, last_s, [f for f in near if f.seconds_within(first_s, last_s) >= 0])
 
+    @property
+    def rate_hz(self) -> float:
+        """About how many frames its fastest file has a second: the nearest standard rate, so that
+        a survey's rough estimate changes no window."""
+        rate_hz = max(file.placed.outline.rate_hz for file in self.files)
+        return min((0.1, 0.2, 0.5, *STANDARD_RATES_HZ), key=lambda r: abs(np.log(rate_hz / r)))
+
     def value_count(self) -> float:
-        """About how many numbers it holds."""
-        return sum(
-            file.seconds_within(self.first_s, self.last_s) * file.placed.outline.values_per_s
+        """About how many numbers it holds, once all its files have that rate."""
+        return self.rate_hz * sum(
+            file.seconds_within(self.first_s, self.last_s) * file.placed.outline.channels
             for file in self.files
         )
+
+    def time_text(self, seconds: float) -> str:
+        """A time in ISO 8601, by the clock of the file that is nearest to it; "" without one."""
+        places = (file.placed for file in self.files)
+        nearest = min(places, key=lambda one: max(one.first_s - seconds, seconds - one.last_s))
+        clock = nearest.clock_at(seconds)
+        return clock.text(0) if clock else ""
 
     def identity(self) -> list[Any]:
         """It changes if the data may have."""
@@ -90,10 +105,12 @@ class Stretch:
 
 @dataclass
 class Reading:
-    """What came up while a stretch was read: ``notes``, and by path each file that was left out."""
+    """What came up while a stretch was read: ``notes``, and by path each file that was left out.
+    That ``may_pass`` if the system, and not the file, was the cause."""
 
     notes: list[str] = field(default_factory=list)
     unreadable: dict[str, str] = field(default_factory=dict)
+    may_pass: bool = False
 
 
 def _runs(files: list[File]) -> Iterator[list[File]]:
@@ -139,8 +156,8 @@ def _whole(file: File, stretch: Stretch, rate_hz: float | None, notes: list[str]
 
 def forget_files(kept: list[File]) -> None:
     """Free the memory of the files that were read whole, but for these."""
-    for version in _held.keys() - {repr(file.version) for file in kept}:
-        del _held[version]
+    for version in set(_held) - {repr(file.version) for file in kept}:
+        _held.pop(version, None)
 
 
 def _cut(piece: Piece, stretch: Stretch) -> Piece:
@@ -166,6 +183,7 @@ def _pieces(
     except (InputError, OSError) as error:
         if len(run) == 1:
             reading.unreadable[str(run[0].path)] = reason(error)
+            reading.may_pass |= isinstance(error, OSError)
             return []
     return [piece for file in run for piece in _pieces([file], stretch, rate_hz, reading)]
 

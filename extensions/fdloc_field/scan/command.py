@@ -10,7 +10,7 @@ from fdloc.errors import InputError, print_text
 from fdloc_field.command import add_shared_arguments, grid_of, thresholds_of, write_starter_map
 from fdloc_field.recording import as_paths
 from fdloc_field.recording.several.listing import recordings_in
-from fdloc_field.scan import archive, scan, steps, windows
+from fdloc_field.scan import archive, catalogue, scan, windows
 from fdloc_field.scan.journal import Journal
 from fdloc_field.scan.workers import Workers
 
@@ -63,7 +63,7 @@ def _write_starter_map(options: argparse.Namespace) -> None:
     paths = recordings_in(as_paths(options.paths))
     with tempfile.TemporaryDirectory() as folder:
         done = Journal(Path(folder), "")
-        whole, *_ = steps.whole_archive(paths, options.rate_hz, done, Workers(1, None))
+        whole, *_ = catalogue.whole_archive(paths, options.rate_hz, done, Workers(1, None))
     stretches = [window.stretch for window in windows.windows(whole)]
     fullest = max(stretches, key=archive.Stretch.value_count, default=None)
     if not (export := fullest and archive.read(fullest, options.rate_hz, archive.Reading())):

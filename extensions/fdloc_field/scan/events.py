@@ -5,7 +5,8 @@ read again with some time before and after it, and that stretch gets the answer 
 """
 
 import math
-from dataclasses import dataclass, replace
+import threading
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from fdloc_field.locator import wording
@@ -15,11 +16,24 @@ from fdloc_field.recording import gaps
 from fdloc_field.recording.several.outline import Span
 from fdloc_field.scan.archive import Reading, Stretch
 from fdloc_field.scan.request import Request
-from fdloc_field.scan.windows import AMBIENT, RING_DOWN, Sighting, analysis_of, candidates, kind_of
+from fdloc_field.scan.windows import (
+    AMBIENT,
+    LONGEST_WINDOW_S,
+    RING_DOWN,
+    Sighting,
+    analysis_of,
+    candidates,
+    kind_of,
+)
 
 SAME_FREQUENCY = 0.04  # the relative difference within which two sightings may be of one event
 PAUSE_S, PAUSE_CYCLES = 30.0, 5  # an event is over once it has been off for both of these
-CONTEXT_S, CONTEXT_CYCLES = 60.0, 20  # the least that is read before it, and after
+CONTEXT_S, CONTEXT_CYCLES, CONTEXT_FRAMES = (
+    60.0,
+    20,
+    600,
+)  # the least that is read before it, and after
+_DRAWING = threading.Lock()  # a Dask worker may have threads, and matplotlib's style is global
 
 
 @dataclass
@@ -90,9 +104,7 @@ def link(sightings: list[Sighting], covered: list[Span]) -> list[Event]:
     events: list[Event] = []
     recent: list[Event] = []
     for new in sorted(sightings, key=lambda one: (one.first_s, one.low_hz)):
-        recent = [
-            event for event in recent if event.sightings[-1].window[1] >= new.window[0] - 3600
-        ]
+        recent = [event for event in recent if new.first_s - event.last_s < LONGEST_WINDOW_S]
         if open_events := [event for event in recent if _goes_on(event, new, covered)]:
             nearest = min(open_events, key=lambda e: abs(e.sightings[-1].low_hz - new.low_hz))
             nearest.sightings.append(new)
@@ -104,13 +116,28 @@ def link(sightings: list[Sighting], covered: list[Span]) -> list[Event]:
 
 @dataclass(frozen=True)
 class Look:
-    """The ``stretch`` in which an event is looked at, and the ``sighting`` to find again there.
-    It ``is_whole`` if it holds all of the event. The ``name`` is for its report."""
+    """Where to find an event again.
+
+    Attributes:
+        stretch: the event and its context.
+        window: the stretch that showed it, which answers if the other shows nothing.
+        sighting: what to find there.
+        is_whole: whether the ``stretch`` holds all of the event.
+    """
 
     stretch: Stretch
+    window: Stretch
     sighting: Sighting
     is_whole: bool
-    name: str = ""
+
+    def identity(self) -> list[Any]:
+        """It changes if the outcome may."""
+        return [
+            self.stretch.identity(),
+            self.window.identity(),
+            asdict(self.sighting),
+            self.is_whole,
+        ]
 
 
 def closer_look(event: Event, others: list[Event], whole: Stretch, covered: list[Span]) -> Look:
@@ -122,9 +149,9 @@ def closer_look(event: Event, others: list[Event], whole: Stretch, covered: list
     if is_whole:
         seen = replace(seen, first_s=event.first_s, last_s=event.last_s)
     length_s = seen.last_s - seen.first_s
-    context_s = min(
-        max(length_s, CONTEXT_S, CONTEXT_CYCLES / seen.low_hz), (longest_s - length_s) / 2
-    )
+    window = whole.within(*seen.window)
+    least_s = max(CONTEXT_S, CONTEXT_CYCLES / seen.low_hz, CONTEXT_FRAMES / window.rate_hz)
+    context_s = min(max(length_s, least_s), (longest_s - length_s) / 2)
     first_s, last_s = part_around(seen, covered)
     first_s, last_s = max(first_s, seen.first_s - context_s), min(last_s, seen.last_s + context_s)
     for other in others:
@@ -133,7 +160,7 @@ def closer_look(event: Event, others: list[Event], whole: Stretch, covered: list
                 first_s = max(first_s, (3 * other.last_s + seen.first_s) / 4)
             elif other.first_s >= seen.last_s:
                 last_s = min(last_s, (3 * other.first_s + seen.last_s) / 4)
-    return Look(whole.within(math.floor(first_s), math.ceil(last_s)), seen, is_whole)
+    return Look(whole.within(math.floor(first_s), math.ceil(last_s)), window, seen, is_whole)
 
 
 def _found_again(look: Look, one: Oscillation | Mode, zero_s: float) -> float:
@@ -178,25 +205,37 @@ def _row(one: Oscillation | Mode, zero_s: float) -> dict[str, Any]:
     }
 
 
-def examine(job: tuple[Look, Request]) -> dict[str, Any]:
-    """The ``row`` of an event and its ``report``, as a page. There is neither if it turns out to be
-    minor, or if it is not ``found`` again."""
+def _examine_in(stretch: Stretch, look: Look, request: Request) -> dict[str, Any]:
     from fdloc_field.report import report_page  # matplotlib is slow to import
 
-    look, request = job
-    if not (analysed := analysis_of(look.stretch, request, Reading(), look.name)):
+    start_s = max(stretch.first_s, stretch.files[0].placed.first_s)
+    start = stretch.time_text(start_s).replace("T", " ") or f"{start_s:.0f} s by its own count"
+    if not (analysed := analysis_of(stretch, request, Reading(), f"the archive from {start}")):
         return {"found": False}
     analysis, zero_s = analysed
     result = analysis.result(request.method)
-    found = [one for one in candidates(result) if _found_again(look, one, zero_s) <= 1]
+    distances = [(_found_again(look, one, zero_s), one) for one in candidates(result)]
+    found = [one for distance, one in sorted(distances, key=lambda d: d[0]) if distance <= 1]
     if not (main := [one for one in found if not one.minor]):
         return {"found": bool(found)}
-    own = min(
-        main, key=lambda one: (kind_of(one) != look.sighting.kind, _found_again(look, one, zero_s))
-    )
+    own = min(main, key=lambda one: kind_of(one) != look.sighting.kind)
     in_order = sorted(result.oscillations, key=lambda one: one is not own)
-    report = report_page(analysis, replace(result, oscillations=in_order))
+    with _DRAWING:
+        report = report_page(analysis, replace(result, oscillations=in_order))
     return {"found": True, "row": _row(own, zero_s), "report": report}
+
+
+def examine(job: tuple[Look, Request]) -> dict[str, Any]:
+    """The ``row`` of an event and its ``report``, as a page. There is neither if it turns out to be
+    minor, or if it is not ``found`` again."""
+    look, request = job
+    outcome = _examine_in(look.stretch, look, request)
+    if outcome["found"] or look.sighting.severity < 1:
+        return outcome
+    outcome = _examine_in(look.window, look, request)
+    if "row" in outcome:  # the window's answer may span other episodes too
+        outcome["row"] |= {"first_s": look.sighting.first_s, "last_s": look.sighting.last_s}
+    return outcome
 
 
 def is_repeat(row: dict[str, Any], other: dict[str, Any]) -> bool:

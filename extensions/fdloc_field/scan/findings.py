@@ -30,8 +30,7 @@ class Scan:
         covered: the first and the last second of each part that was searched.
         bus_seconds: how long each bus had valid data in those parts.
         unreadable: by name, each file that was left out wholly or in part, with the reason.
-        failures: the first and last second of each part that could not be searched, and why.
-        unconfirmed: the start, end and frequency of what a window showed and a closer look did not.
+        failures: the first and last second of each part that has data and no answer, and why.
         unused: each channel that was not used at some time, with the reason.
         notes: what was judged or assumed in reading the files.
         wall_clock: that of the archive's first time, if the files give it.
@@ -45,7 +44,6 @@ class Scan:
     bus_seconds: dict[str, float]
     unreadable: dict[str, str]
     failures: list[tuple[float, float, str]]
-    unconfirmed: list[tuple[float, float, float]]
     unused: dict[str, str]
     notes: list[str]
     wall_clock: WallClock | None
@@ -85,7 +83,7 @@ class Scan:
             )
         if self.failures:
             lost = gaps.duration(sum(last - first for first, last, _ in self.failures))
-            sentences.append(f"{lost} of data could not be searched. {self.failures[0][2]}")
+            sentences.append(f"{lost} of data got no answer. {self.failures[0][2]}")
         return sentences + [f"Not used: {listing(self.unused)}."] * bool(self.unused)
 
     def to_dict(self) -> dict[str, Any]:

@@ -42,7 +42,8 @@ def _listed(title: str, rows: list[tuple], columns: list[str]) -> list[str]:
 
 def _timeline(found: Scan) -> str:
     svg = render(plots.timeline(found).figure, "svg").decode()
-    svg = svg[svg.index("<svg") :].replace("<svg", '<svg aria-label="Frequency against time"', 1)
+    svg = svg[svg.index("<svg") :].replace(' target="_blank"', "")
+    svg = svg.replace("<svg", '<svg aria-label="Frequency against time"', 1)
     caption = (
         "Each event's frequency against time. A mark is filled if the event is forced, is larger "
         "if it is more severe, and opens its report."
@@ -119,17 +120,15 @@ def _coverage(found: Scan) -> list[str]:
     ]
     missing = [times(*span) for span in plots.not_searched(found)]
     failed = [(*times(first, last), why) for first, last, why in found.failures]
-    unconfirmed = [(*times(first, last), hz) for first, last, hz in found.unconfirmed]
     return [
         "<h2>What was searched</h2>",
         _paragraph(f"The minutes that were searched in each hour. Buses with data: {len(shares)}."),
         _hours(found),
         *_listed("Times that were not searched", missing, ["From", "For"]),
         *_listed("Files that were left out", list(found.unreadable.items()), ["File", "Why"]),
-        *_listed("Data that could not be searched", failed, ["From", "For", "Why"]),
+        *_listed("Data that got no answer", failed, ["From", "For", "Why"]),
         *_listed("Buses that lack data for some of the time", partial, ["Bus", "Has data for"]),
         *_listed("Channels that were not used", list(found.unused.items()), ["Channel", "Why"]),
-        *_listed("Seen once, and not on a closer look", unconfirmed, ["From", "For", "Hz"]),
     ]
 
 

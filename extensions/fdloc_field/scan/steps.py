@@ -6,31 +6,29 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from fdloc import files, tables
-from fdloc.errors import InputError, Routine
+from fdloc.errors import InputError
 from fdloc.files import PathLike
 from fdloc.progress import progress
 from fdloc_field.recording import name_of
-from fdloc_field.recording.several import join, pmu_names, timeline
 from fdloc_field.recording.several.listing import recordings_in
 from fdloc_field.recording.several.outline import Span
-from fdloc_field.recording.several.timeline import Placed
 from fdloc_field.scan import archive, events, journal, windows
-from fdloc_field.scan.archive import File, Reading, Stretch
+from fdloc_field.scan.archive import Stretch
+from fdloc_field.scan.catalogue import whole_archive
 from fdloc_field.scan.findings import Scan, table_of_events
 from fdloc_field.scan.journal import Journal
 from fdloc_field.scan.request import Request, code_digest
-from fdloc_field.scan.survey import Survey, reason, survey_files, version_of
-from fdloc_field.scan.windows import Searched, Window
+from fdloc_field.scan.survey import reason
+from fdloc_field.scan.windows import Searched, Sighting, Window
 from fdloc_field.scan.workers import Workers
 
-FILES_IN_A_JOB = 30
 MOST_NOTES = 30
 OUTPUTS = ("events.csv", "index.html", "reports")
 _REPORT = re.compile(r"event-[0-9a-f]{12}\.html")
@@ -65,59 +63,10 @@ def _outcomes(
             bar.update()
 
 
-def _surveys(
-    paths: list[Path], rate_hz: float | None, done: Journal, pool: Workers
-) -> tuple[list[tuple[Survey, list[Any]]], dict[Path, str]]:
-    """Each readable file's survey and version; and why the others are not. Those are tried again
-    by the next scan, since a permission or a network drive may have been the cause."""
-    versions = {path: version_of(path) for path in paths}
-    keys = {path: done.key("survey", rate_hz, version) for path, version in versions.items()}
-    new = [path for path in paths if not done.get(keys[path])]
-    jobs = {
-        str(i): (new[i : i + FILES_IN_A_JOB], rate_hz) for i in range(0, len(new), FILES_IN_A_JOB)
-    }
-    unreadable = {}
-    with progress(len(new), "Surveying", "file") as bar:
-        for name, outcomes in pool.map(survey_files, jobs):
-            if isinstance(outcomes, Exception):
-                raise outcomes
-            for path, outcome in zip(jobs[name][0], outcomes, strict=True):
-                if "unreadable" in outcome:
-                    unreadable[path] = outcome["unreadable"]
-                else:
-                    done.add(keys[path], outcome)
-            bar.update(len(outcomes))
-    readable = (path for path in paths if path not in unreadable)
-    return [(Survey.from_dict(p, done.get(keys[p])), versions[p]) for p in readable], unreadable
-
-
-def whole_archive(
-    paths: list[Path], rate_hz: float | None, done: Journal, pool: Workers
-) -> tuple[Stretch, dict[Path, str], list[str]]:
-    """All readable files on their timeline; why the others are left out; and notes."""
-    surveys, unreadable = _surveys(paths, rate_hz, done, pool)
-    known = {survey.outline: (survey, version) for survey, version in surveys}
-    line = timeline.arrange(list(known))
-
-    def differ(earlier: Placed, later: Placed) -> bool:
-        two = [File(placed, *known[placed.outline]) for placed in (earlier, later)]
-        if done.get(key := done.key("differ", [file.version for file in two])) is None:
-            start = Stretch(later.first_s, later.first_s + windows.MARGIN_S, [])
-            parts = [
-                archive.read_pieces(replace(start, files=[f]), rate_hz, Reading()) for f in two
-            ]
-            done.add(key, all(parts) and join.differ(parts[0][0], parts[1][0]))
-        return done.get(key)
-
-    found = [File(one, *known[one.outline]) for one in pmu_names.named(line.files, differ)]
-    notes = [note for note in line.notes if not isinstance(note, Routine)]
-    return Stretch(-math.inf, math.inf, found), unreadable | line.refused, notes
-
-
 def _search(
     whole: Stretch, request: Request, done: Journal, pool: Workers
 ) -> list[tuple[Window, Searched]]:
-    """Each window and its outcome. One that failed, or lacked a file, is not kept as done."""
+    """Each window and its outcome. One whose fault may pass is not kept as done."""
     asked = request.digest()
     by_key = {
         done.key("search", asked, window.first_s, window.stretch.identity()): window
@@ -128,19 +77,10 @@ def _search(
     for key, outcome in _outcomes(windows.search, jobs, pool, "Searching", "window"):
         if isinstance(outcome, Exception):
             outcome = asdict(Searched(failure=reason(outcome)))
-        elif not (outcome["failure"] or outcome["unreadable"]):
+        elif not outcome["may_pass"]:
             done.add(key, outcome)
         found[key] = outcome
     return [(window, Searched.from_dict(found[key])) for key, window in by_key.items()]
-
-
-def _time_text(stretch: Stretch, seconds: float) -> str:
-    """By the clock of the file that is nearest to that time; "" if it has none."""
-    nearest = min(
-        stretch.files, key=lambda f: max(f.placed.first_s - seconds, seconds - f.placed.last_s)
-    )
-    clock = nearest.placed.clock_at(seconds)
-    return clock.text(0) if clock else ""
 
 
 def _look_closer(
@@ -148,12 +88,7 @@ def _look_closer(
 ) -> list[dict[str, Any]]:
     """The outcome of each look. Its report is written as soon as it comes."""
     asked = request.digest()
-    keys = [
-        done.key(
-            "look", asked, look.stretch.identity(), asdict(look.sighting), look.is_whole, look.name
-        )
-        for look in looks
-    ]
+    keys = [done.key("look", asked, look.identity()) for look in looks]
     found = {key: done.get(key) for key in keys}
 
     def is_done(outcome: dict[str, Any] | None) -> bool:
@@ -203,6 +138,39 @@ def _settings(request: Request) -> str:
     )
 
 
+def _events(
+    sightings: list[Sighting],
+    covered: list[Span],
+    part: Stretch,
+    request: Request,
+    out: Path,
+    done: Journal,
+    pool: Workers,
+) -> tuple[list[dict[str, Any]], list[tuple[float, float, str]]]:
+    """The rows of the events that matter; and the times of those that got no answer, with why."""
+    linked = events.link(sightings, covered)
+    looks = [events.closer_look(event, linked, part, covered) for event in linked]
+    outcomes = _look_closer(looks, request, out, done, pool)
+    rows, unanswered = list[dict[str, Any]](), []
+    for event, look, outcome in zip(linked, looks, outcomes, strict=True):
+        if row := outcome.get("row"):
+            row = row if look.is_whole else row | {"first_s": event.first_s, "last_s": event.last_s}
+            times = {"start_time": row["first_s"], "end_time": row["last_s"]}
+            if not any(events.is_repeat(row, other) for other in rows):
+                rows.append(row | {name: part.time_text(t) for name, t in times.items()})
+        elif not outcome.get("found") and look.sighting.severity >= 1:
+            why = outcome.get("failure", "A closer look did not find it again.")
+            seen = f"The search saw an oscillation at {look.sighting.low_hz:.3f} Hz."
+            unanswered.append((event.first_s, event.last_s, f"{seen} {why}"))
+    return rows, unanswered
+
+
+def _span_with_files(window: Window) -> Span:
+    own = window.stretch.within(window.first_s, window.last_s)
+    last_s = max(file.placed.last_s for file in own.files)
+    return max(own.first_s, own.files[0].placed.first_s), min(own.last_s, last_s)
+
+
 def _find(
     paths: list[Path],
     out: Path,
@@ -214,34 +182,12 @@ def _find(
     whole, unreadable, notes = whole_archive(paths, request.rate_hz, done, pool)
     if not whole.files:
         path, why = next(iter(unreadable.items()))
-        raise InputError(f"None of the {len(paths)} files can be read. {path.name}: {why}")
-    zero_s = whole.files[0].placed.first_s
-    part, span = _asked_part(whole, limits)
+        raise InputError(f"No file can be read, of {len(paths)}. {path.name}: {why}")
+    part, (first_s, last_s) = _asked_part(whole, limits)
     searched = _search(part, request, done, pool)
     covered = events.without_short_gaps([each for _, found in searched for each in found.covered])
-    linked = events.link([each for _, found in searched for each in found.sightings], covered)
-    looks = [events.closer_look(event, linked, part, covered) for event in linked]
-    for at, look in enumerate(looks):
-        first_s = max(look.stretch.first_s, zero_s)
-        start = _time_text(look.stretch, first_s).replace("T", " ") or f"{first_s - zero_s:.0f} s"
-        looks[at] = replace(look, name=f"the archive from {start} on")
-
-    rows, unconfirmed, failures = list[dict[str, Any]](), [], []
-    for event, look, outcome in zip(
-        linked, looks, _look_closer(looks, request, out, done, pool), strict=True
-    ):
-        times = event.first_s - zero_s, event.last_s - zero_s
-        if row := outcome.get("row"):
-            row = row if look.is_whole else row | {"first_s": event.first_s, "last_s": event.last_s}
-            rows += [] if any(events.is_repeat(row, other) for other in rows) else [row]
-        elif "failure" in outcome:
-            failures.append((*times, outcome["failure"]))
-        elif not outcome["found"] and look.sighting.severity >= 1:
-            unconfirmed.append((*times, look.sighting.low_hz))
-    for row in rows:
-        row["start_time"], row["end_time"] = (
-            _time_text(part, row[t]) for t in ("first_s", "last_s")
-        )
+    sightings = [each for _, found in searched for each in found.sightings]
+    rows, failures = _events(sightings, covered, part, request, out, done, pool)
 
     bus_seconds, unused = Counter[str](), dict[str, str]()
     for window, found in searched:
@@ -249,23 +195,22 @@ def _find(
         unused |= found.unused
         notes += found.notes
         unreadable |= {Path(path): why for path, why in found.unreadable.items()}
-        if found.failure:
-            own = window.stretch.within(window.first_s, window.last_s)
-            first_s = max(own.first_s, own.files[0].placed.first_s)
-            last_s = min(own.last_s, max(file.placed.last_s for file in own.files))
-            failures.append((first_s - zero_s, last_s - zero_s, found.failure))
-    root = os.path.commonpath([path.parent for path in paths])
+        failures += [(*_span_with_files(window), found.failure)] if found.failure else []
+    zero_s, root = whole.files[0].placed.first_s, os.path.commonpath([p.parent for p in paths])
+
+    def from_zero(start_s: float, end_s: float) -> Span:
+        return round(start_s - zero_s, 3), round(end_s - zero_s, 3)
+
     return Scan(
         events=table_of_events(rows, zero_s),
-        span_s=(span[0] - zero_s, max([span[1], *(last for _, last in covered)]) - zero_s),
-        covered=[(round(first - zero_s, 3), round(last - zero_s, 3)) for first, last in covered],
+        span_s=from_zero(first_s, max([last_s, *(end_s for _, end_s in covered)])),
+        covered=[from_zero(*span) for span in covered],
         bus_seconds=dict(bus_seconds),
         unreadable={
-            p.relative_to(root).as_posix(): why.replace(f"{root}{os.sep}", "")
-            for p, why in sorted(unreadable.items())
+            path.relative_to(root).as_posix(): why.replace(f"{root}{os.sep}", "")
+            for path, why in sorted(unreadable.items())
         },
-        failures=sorted(failures),
-        unconfirmed=unconfirmed,
+        failures=[(*from_zero(start_s, end_s), why) for start_s, end_s, why in sorted(failures)],
         unused=unused,
         notes=[note for note, _ in Counter(notes).most_common(MOST_NOTES)],
         wall_clock=whole.files[0].placed.clock_at(zero_s),

@@ -7,6 +7,7 @@ A file that these lines do not show to be so regular is read whole, as is any ot
 
 import csv
 import hashlib
+import os
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
@@ -61,12 +62,12 @@ class Survey:
 
 
 def version_of(path: Path) -> list[Any]:
-    """It changes when a recording's files do."""
+    """It changes when a recording's files do, or the right to read them."""
     try:
-        states = [file.stat() for file in formats.files_of(path)]
+        states = [(file.stat(), os.access(file, os.R_OK)) for file in formats.files_of(path)]
     except OSError:
         states = []
-    return [str(path), *([state.st_size, state.st_mtime_ns] for state in states)]
+    return [str(path), *([state.st_size, state.st_mtime_ns, may] for state, may in states)]
 
 
 def _probed_lines(file: BinaryIO, form: TextFormat) -> tuple[dict[int, bytes], list[int], int]:
@@ -130,8 +131,8 @@ def _by_marks(path: Path, file: BinaryIO, form: TextFormat, header: bytes) -> Su
     if not (is_regular and timing.is_frame_rate(1 / step_s)):
         return None
     headings = [heading for i, heading in enumerate(form.layout.headings) if i not in time]
-    clock, values_per_s = (times.wall_clock, times.origin_s), float(len(headings) / step_s)
-    outline = Outline(path, [(t[0], t[-1])], *clock, values_per_s, *stations_of(headings))
+    clock, shape = (times.wall_clock, times.origin_s), (float(1 / step_s), len(headings))
+    outline = Outline(path, [(float(t[0]), float(t[-1]))], *clock, *shape, *stations_of(headings))
     digest = hashlib.sha256(header + form.decimal.encode()).hexdigest()[:16]
     return Survey(outline, list(zip(t.tolist(), at.tolist(), strict=True)), digest)
 
@@ -164,7 +165,8 @@ def reason(error: Exception) -> str:
 
 
 def survey_files(job: tuple[list[Path], float | None]) -> list[dict[str, Any]]:
-    """For each of these files, at this stated frame rate: its `Survey`, or why there is none."""
+    """For each of these files, at this stated frame rate: its `Survey`, or why there is none.
+    A cause that is not in the file itself, as a network drive's, ``may_pass``."""
     (paths, rate_hz), known = job, dict[bytes, TextFormat]()
     found = []
     for path in paths:
@@ -177,5 +179,7 @@ def survey_files(job: tuple[list[Path], float | None]) -> list[dict[str, Any]]:
             survey = survey or Survey(Outline.of(path, formats.read_export(path, rate_hz, [])))
             found.append(survey.to_dict())
         except Exception as error:  # one file must not stop a week's scan
-            found.append({"unreadable": reason(error)})
+            found.append(
+                {"unreadable": reason(error), "may_pass": not isinstance(error, InputError)}
+            )
     return found

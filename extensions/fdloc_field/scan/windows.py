@@ -26,11 +26,13 @@ from fdloc_field.scan.request import Request
 from fdloc_field.scan.survey import reason
 from fdloc_field.signals import Signals
 
-WINDOW_S = 1800.0  # the damping of an ambient mode needs some ten minutes
-MARGIN_S = 60.0  # so that one window has much of an event that lies on the border of two
-MOST_VALUES = 7_000_000  # in a window, which is halved until it has no more; it bounds the memory
+#: A window is halved down to the usual length if it has many frames. With few, the detector cannot
+#: tell a burst from its background. It is halved further if it has many values, to bound the memory.
+LONGEST_WINDOW_S, USUAL_WINDOW_S, SHORTEST_WINDOW_S = 14400.0, 1800.0, 112.5
+MANY_FRAMES, MOST_VALUES = 20_000, 7_000_000
+MARGIN_SHARE = 1 / 30  # on each side, so that one window has much of an event on the border of two
 VALUES_AT_ONCE = 600_000  # that the detector transforms, so that it needs little more memory
-SHORTEST_WINDOW_S = WINDOW_S / 16
+MOST_TIME_CONSTANTS = 15  # of a ring-down; it falls to a millionth in 14
 #: What a sighting is: an ambient mode, a ring-down, or an oscillation that may be forced.
 AMBIENT, RING_DOWN, EVENT = "ambient", "ring-down", "event"
 
@@ -66,7 +68,7 @@ class Searched:
         covered: the first and the last second of each part that was searched.
         bus_seconds: how long each bus had valid data there.
         unused, notes: the channels that were not used, and what was judged or assumed.
-        unreadable: as in a `Reading`.
+        unreadable, may_pass: as in a `Reading`.
         failure: why the window could not be searched, or "".
     """
 
@@ -76,6 +78,7 @@ class Searched:
     unused: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     unreadable: dict[str, str] = field(default_factory=dict)
+    may_pass: bool = False
     failure: str = ""
 
     @classmethod
@@ -84,37 +87,39 @@ class Searched:
         sightings = [
             Sighting(**one | {"window": tuple(one["window"])}) for one in stored["sightings"]
         ]
-        return replace(cls(**stored), sightings=sightings)
+        covered = [(first_s, last_s) for first_s, last_s in stored["covered"]]
+        return replace(cls(**stored), sightings=sightings, covered=covered)
 
 
 def _halved(whole: Stretch, first_s: float, length_s: float) -> Iterator[Window]:
     last_s = first_s + length_s
     if not (core := whole.within(first_s, last_s)).files:
         return
-    if core.value_count() > MOST_VALUES and length_s > SHORTEST_WINDOW_S:
+    is_long = length_s > USUAL_WINDOW_S and length_s * core.rate_hz > MANY_FRAMES
+    if is_long or (length_s > SHORTEST_WINDOW_S and core.value_count() > MOST_VALUES):
         yield from _halved(whole, first_s, length_s / 2)
         yield from _halved(whole, first_s + length_s / 2, length_s / 2)
     else:
-        margin_s = min(MARGIN_S, length_s / 8)
+        margin_s = MARGIN_SHARE * length_s
         yield Window(first_s, last_s, whole.within(first_s - margin_s, last_s + margin_s))
 
 
 def windows(whole: Stretch) -> list[Window]:
-    """Those that have data, in order of time. They start on the hour and on the half hour."""
-    near = defaultdict(list)
+    """Those that have data, in order of time. The longest start at midnight, and every 4 hours."""
+    near, size_s = defaultdict(list), LONGEST_WINDOW_S
     for file in whole.files:
         reached = {
             number
             for first_s, last_s in file.placed.spans
             for number in range(
-                math.floor((first_s - MARGIN_S) / WINDOW_S),
-                math.floor((last_s + MARGIN_S + 1) / WINDOW_S) + 1,
+                math.floor(first_s / size_s - MARGIN_SHARE),
+                math.floor(last_s / size_s + 2 * MARGIN_SHARE) + 1,
             )
         }
         for number in reached:
             near[number].append(file)
     parts = ((n, Stretch(whole.first_s, whole.last_s, near[n])) for n in sorted(near))
-    return [window for n, part in parts for window in _halved(part, n * WINDOW_S, WINDOW_S)]
+    return [window for n, part in parts for window in _halved(part, n * size_s, size_s)]
 
 
 class _Screened(Analysis):
@@ -152,10 +157,19 @@ def kind_of(one: Oscillation | Mode) -> str:
     return AMBIENT if one.nature == NATURAL else EVENT
 
 
+def _is_ring_down(mode: Mode) -> bool:
+    """In a long record, an ambient mode's highest swell can pass for a ring-down. It then lasts for
+    far more time constants than one could."""
+    decay_per_s = 2 * np.pi * mode.frequency_hz * mode.damping_percent / 100
+    return (
+        mode.kind == "ring-down" and decay_per_s * (mode.end_s - mode.start_s) < MOST_TIME_CONSTANTS
+    )
+
+
 def candidates(result: Result) -> list[Oscillation | Mode]:
     """What an event can be: an oscillation that stands out and is no artefact, or a ring-down."""
     oscillations = [one for one in result.oscillations if one.surprise and not one.glitch]
-    return [*oscillations, *(mode for mode in result.modes if mode.kind == "ring-down")]
+    return [*oscillations, *filter(_is_ring_down, result.modes)]
 
 
 def _may_matter(one: Oscillation | Mode) -> bool:
@@ -198,7 +212,8 @@ def search(job: tuple[Window, Request]) -> dict[str, Any]:
     (window, request), reading = job, Reading()
     found = Searched(unreadable=reading.unreadable)
     try:
-        if analysed := analysis_of(window.stretch, request, reading, "this part", _Screened):
+        name = window.stretch.within(window.first_s, window.last_s).files[0].path.name
+        if analysed := analysis_of(window.stretch, request, reading, name, _Screened):
             analysis, zero_s = analysed
             result = analysis.result(request.method)
             large = filter(_may_matter, candidates(result))
@@ -212,4 +227,4 @@ def search(job: tuple[Window, Request]) -> dict[str, Any]:
             found.unused = result.unused
     except InputError as error:
         found.failure = reason(error)
-    return asdict(found)
+    return asdict(replace(found, may_pass=reading.may_pass))

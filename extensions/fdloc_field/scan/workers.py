@@ -1,11 +1,12 @@
-"""Where a scan's jobs run: in this process, in a few others, or on a Dask cluster."""
+"""Where a scan's jobs run: in this process and a few others, or on a Dask cluster."""
 
 import os
 import signal
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing import get_context, parent_process
 from typing import Any
@@ -30,7 +31,8 @@ def _start_worker() -> None:
 
 
 class Workers:
-    """So many processes, which start when first needed; or the cluster of this ``scheduler``."""
+    """So many processes, of which this is one; or the cluster of this ``scheduler``. The others
+    start when they are first needed."""
 
     def __init__(self, count: int, scheduler: str | None) -> None:
         if not (isinstance(count, int) and count >= 1):
@@ -39,10 +41,12 @@ class Workers:
         self._pool: ProcessPoolExecutor | None = None
 
     def __enter__(self) -> "Workers":
+        self._threads = threadpool_limits(1 if self._count > 1 else None)
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+        self._threads.restore_original_limits()
 
     def close(self) -> None:
         """End the processes, once their present jobs are done."""
@@ -56,29 +60,40 @@ class Workers:
             from fdloc_compendium.cluster import map_on_cluster  # it is slow to import
 
             return map_on_cluster(work, jobs, self._scheduler)
-        if self._pool or min(self._count, len(jobs)) > 1:
-            return self._in_processes(work, jobs)
-        return _here(work, jobs)
+        return self._locally(work, jobs)
 
-    def _in_processes(
+    def _submit(self, work: Callable[[Any], Any], job: Any) -> Future:
+        if not self._pool:
+            self._pool = ProcessPoolExecutor(self._count - 1, get_context("spawn"), _start_worker)
+        return self._pool.submit(work, job)
+
+    def _locally(
         self, work: Callable[[Any], Any], jobs: Mapping[str, Any]
     ) -> Iterator[tuple[str, Any]]:
-        context = get_context("spawn")
-        self._pool = self._pool or ProcessPoolExecutor(self._count, context, _start_worker)
-        names = {self._pool.submit(work, job): name for name, job in jobs.items()}
-        for future in as_completed(names):
-            if isinstance(error := future.exception(), BrokenProcessPool):
-                raise InputError(
-                    "A worker was killed, perhaps for lack of memory. Finished work is kept, so "
-                    "run the scan again, with fewer workers."
-                )
-            yield names.pop(future), error or future.result()
-
-
-def _here(work: Callable[[Any], Any], jobs: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    for name, job in jobs.items():
+        """Each other process is kept a job ahead, and this one takes the next in the meantime."""
+        waiting, running, others = deque(jobs.items()), dict[Future, str](), self._count - 1
         try:
-            outcome = work(job)
-        except Exception as error:  # as a process or a cluster hands it back
-            outcome = error
-        yield name, outcome
+            while waiting or running:
+                while len(running) < others * min(2, len(waiting) - 1):
+                    name, job = waiting.popleft()
+                    running[self._submit(work, job)] = name
+                if waiting:
+                    name, job = waiting.popleft()
+                    yield name, _outcome(work, job)
+                for future in wait(running, 0 if waiting else None, FIRST_COMPLETED).done:
+                    if isinstance(error := future.exception(), BrokenProcessPool):
+                        raise error
+                    yield running.pop(future), error or future.result()
+        except BrokenProcessPool:
+            raise InputError(
+                "A worker was killed, perhaps for lack of memory. Finished work is kept, so run "
+                "the scan again, with fewer workers."
+            ) from None
+
+
+def _outcome(work: Callable[[Any], Any], job: Any) -> Any:
+    """An error is handed back, as another process or a cluster would do."""
+    try:
+        return work(job)
+    except Exception as error:
+        return error

@@ -99,7 +99,7 @@ def test_what_is_no_voltage_angle(others):
 @pytest.mark.parametrize("bad", [40 + NOISE[0], np.full(len(T), -9999.0), 1e6 * NOISE[0]])
 @pytest.mark.parametrize("share", [0.35, 0.85])
 def test_a_stretch_of_bad_values_does_not_condemn_a_frequency(name, bad, share):
-    is_bad = T > (1 - share) * 60
+    is_bad = (1 - share) * 60 < T
     frequency = read({name: np.where(is_bad, bad, 50 + HZ)}).frequency["A"]
     assert_allclose(frequency[~is_bad], HZ[~is_bad], atol=1e-9)
     assert frequency[is_bad].isna().all()

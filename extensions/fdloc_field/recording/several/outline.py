@@ -24,7 +24,7 @@ class Outline:
     Attributes:
         spans: the first and the last of its `Export.seconds`, for each stretch between long gaps.
         wall_clock, origin_s: as in its `Export`.
-        values_per_s: how many numbers it has for each second.
+        rate_hz, channels: about how many frames it has a second, and how many columns.
         station: the only one that its frequencies and voltages name, or "".
         is_nameless: whether one of them names none, as in a single PMU's export.
     """
@@ -33,7 +33,8 @@ class Outline:
     spans: list[Span]
     wall_clock: WallClock | None
     origin_s: float
-    values_per_s: float
+    rate_hz: float
+    channels: int
     station: str
     is_nameless: bool
 
@@ -48,9 +49,9 @@ class Outline:
         cuts = np.flatnonzero(steps * rate_hz > gaps.longest_bridged(rate_hz))
         spans = list(zip(t[[0, *cuts + 1]].tolist(), t[[*cuts, -1]].tolist(), strict=True))
         length_s = sum(last - first + 1 / rate_hz for first, last in spans)
-        density = float(len(t) * len(export.headings) / length_s)
+        size = float(len(t) / length_s), len(export.headings)
         clock = export.wall_clock, export.origin_s
-        return cls(path, spans, *clock, density, *stations_of(export.headings))
+        return cls(path, spans, *clock, *size, *stations_of(export.headings))
 
 
 def stations_of(headings: Sequence[Heading]) -> tuple[str, bool]:
