@@ -46,14 +46,14 @@ class Values:
         excerpt: a few stretches of consecutive frames, with NaN between them.
         rate_hz: frames a second.
         length_s: of the whole column.
-        forms: what `physics.form_of` has found, by unit, since many rules ask for it.
+        forms: what `physics.form_of` has found, since many rules ask for it.
     """
 
     sample: np.ndarray
     excerpt: np.ndarray
     rate_hz: float
     length_s: float = np.inf
-    forms: dict[str, Any] = field(default_factory=dict, compare=False)
+    forms: dict[tuple[str, bool], Any] = field(default_factory=dict, compare=False)
 
 
 NO_VALUES = Values(np.empty(0), np.empty(0), 1.0)

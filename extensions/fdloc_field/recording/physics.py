@@ -65,39 +65,42 @@ def is_flag_or_counter(values: np.ndarray) -> bool:
     return bool(len(values)) and is_plain and not (values % 1).any()
 
 
-def _is_frequency(deviation_hz: np.ndarray, limit_hz: float, share: float) -> bool:
+def _is_frequency(deviation_hz: np.ndarray, limit_hz: float, share: float, is_named: bool) -> bool:
     """Whether this share of the deviations is within the limit; or else whether some are as small
     as a grid's, and the others mostly far from those, as bad values are. Another quantity that
-    merely passes through that narrow range has more values beside it than in it."""
+    merely passes through that narrow range has more values beside it than in it. It may also
+    linger there, so a column that is not named as a frequency must have far fewer."""
     size = abs(deviation_hz)
     if np.mean(size < limit_hz) > share:
         return True
     usual = np.mean(size < USUAL_DEVIATION_HZ)
     beside = np.mean(size < LARGEST_DEVIATION_HZ) - usual
-    return bool(usual > LEAST_GOOD_SHARE and beside < usual)
+    return bool(usual > LEAST_GOOD_SHARE and beside < usual / (1 if is_named else 4))
 
 
-def frequency_form(values: np.ndarray, unit: str = "") -> FrequencyForm:
-    """The form that these values have, if they are a frequency with this stated unit."""
+def frequency_form(values: np.ndarray, unit: str = "", is_named: bool = False) -> FrequencyForm:
+    """The form that these values have, if they are a frequency with this stated unit. It
+    ``is_named`` as one, or only guessed to be."""
     if not len(values):
         return FrequencyForm("")
     # Without its unit, 377 may as well be a voltage as a frequency in rad/s.
     for name in _FREQUENCY if unit == "rad/s" else ("hz", "mhz"):
         for nominal in (50.0, 60.0):
-            if _is_frequency(values * _FREQUENCY[name] - nominal, 3, 0.7):
+            if _is_frequency(values * _FREQUENCY[name] - nominal, 3, 0.7, is_named):
                 return FrequencyForm(name, nominal)
-    if unit in ("", "pu") and _is_frequency(60 * (values - 1), 3.6, 0.9):
+    if unit in ("", "pu") and _is_frequency(60 * (values - 1), 3.6, 0.9, is_named):
         return FrequencyForm("pu")
     hz = values * (60 if unit == "pu" else _FREQUENCY.get(unit, 1.0))
-    return FrequencyForm("deviation" if _is_frequency(hz, LARGEST_DEVIATION_HZ, 0.9) else "")
+    is_deviation = _is_frequency(hz, LARGEST_DEVIATION_HZ, 0.9, is_named)
+    return FrequencyForm("deviation" if is_deviation else "")
 
 
 def form_of(channel: Channel) -> FrequencyForm:
     """The `frequency_form` of a channel."""
-    forms = channel.values.forms
-    if channel.unit not in forms:
-        forms[channel.unit] = frequency_form(channel.values.sample, channel.unit)
-    return forms[channel.unit]
+    forms, stated = channel.values.forms, (channel.unit, not channel.guessed)
+    if stated not in forms:
+        forms[stated] = frequency_form(channel.values.sample, *stated)
+    return forms[stated]
 
 
 def deviation_hz(x: np.ndarray, form: FrequencyForm, unit: str, nominal_hz: float) -> np.ndarray:

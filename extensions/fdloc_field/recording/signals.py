@@ -95,7 +95,7 @@ class Cleaner:
     def _in_units(self, measured: list[Signal]) -> None:
         """Convert to Hz of deviation, radians, amperes and MW, in place."""
         frequencies = [
-            (channel, x, physics.frequency_form(values, channel.unit))
+            (channel, x, physics.frequency_form(values, channel.unit, not channel.guessed))
             for channel, x in measured
             if channel.quantity == "f" and len(values := physics.sample(x))
         ]

@@ -27,7 +27,7 @@ from fdloc_field.scan.survey import reason
 from fdloc_field.signals import Signals
 
 #: A window is halved down to the usual length if it has many frames. With few, the detector cannot
-#: tell a burst from its background. It is halved further if it has many values, to bound the memory.
+#: tell a burst from its background. It is halved further if its values would take much memory.
 LONGEST_WINDOW_S, USUAL_WINDOW_S, SHORTEST_WINDOW_S = 14400.0, 1800.0, 112.5
 MANY_FRAMES, MOST_VALUES = 20_000, 7_000_000
 MARGIN_SHARE = 1 / 30  # on each side, so that one window has much of an event on the border of two

@@ -115,6 +115,13 @@ def test_a_stretch_of_one_code_does_not_condemn_any_channel(name, table, good):
     assert found[T <= 20].notna().all() and found[T > 20].isna().all()
 
 
+def test_a_frequency_that_collapses_slowly_keeps_its_good_start():
+    falling = np.interp(T, [8, 15, 60], [50, 40, 40]) + 0.01 * NOISE[0]
+    assert_allclose(
+        read({"A.f": np.where(T < 8, 50 + HZ, falling)}).frequency["A"][T < 8], HZ[T < 8]
+    )
+
+
 def test_an_angle_that_drifts_through_50_degrees_is_no_frequency():
     assert list(read({"A.f": 50 + HZ, "x": 35 + T / 2 + HZ}).frequency) == ["A"]
 
