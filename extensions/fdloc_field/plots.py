@@ -88,10 +88,10 @@ def _leading_buses(values: pd.DataFrame, rate_hz: float, result: Result) -> pd.I
     if not result.oscillations:
         return values.iloc[:: len(values) // MOST_RANKED_FRAMES + 1].std().nlargest(3).index
     first = max(len(values) // 2 - MOST_RANKED_FRAMES // 2, 0)
-    middle = values.to_numpy()[first : first + MOST_RANKED_FRAMES]
-    frequency_hz = result.oscillations[0].frequency_hz
-    filtered = band_passed(middle, rate_hz, frequency_hz, 2 * rate_hz / len(middle))
-    return pd.Series(filtered.std(axis=0), values.columns).nlargest(3).index
+    middle = values.iloc[first : first + MOST_RANKED_FRAMES]
+    band = rate_hz, result.oscillations[0].frequency_hz, 2 * rate_hz / len(middle)
+    sizes = [band_passed(x.to_numpy()[:, None], *band).std() for _, x in middle.items()]
+    return pd.Series(sizes, values.columns).nlargest(3).index
 
 
 def signals(recording: Recording, result: Result) -> Plot:
@@ -99,7 +99,10 @@ def signals(recording: Recording, result: Result) -> Plot:
     values, name, unit = _leading_quantity(recording, result)
     shown = _leading_buses(values, recording.rate_hz, result)
     traces = values[shown].add_prefix("bus_")
-    table = _thinned(traces.assign(least=values.min(axis=1), greatest=values.max(axis=1)))
+    columns = [x.to_numpy() for _, x in values.items()]
+    table = _thinned(
+        traces.assign(least=reduce(np.fmin, columns), greatest=reduce(np.fmax, columns))
+    )
     with canvas(PAGE_IN, 2.3) as (figure, ax):
         ax.fill_between(
             table.index, table.least, table.greatest, color="#dcdcdc", lw=0, label="All buses"

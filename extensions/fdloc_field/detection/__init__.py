@@ -43,14 +43,14 @@ def detect(
     frequency_hz: float | None = None,
     settings: Settings = SETTINGS,
     of_network: Callable[[Signals], np.ndarray] | None = None,
-    screen: search.Screen | None = None,
+    finder: search.PeakFinder = spectrogram.find_peaks,
 ) -> list[Detection]:
     """All that stands out, the likeliest to be forced first. A given ``frequency_hz`` gets exactly
     one, which is the whole record if nothing stands out there.
 
     ``of_network`` gives the residuals of a network's equations, to search in place of the
     prediction errors. What they show is left to that network to confirm: see `search.supported`.
-    A ``screen`` saves time, by choosing the peaks of the channels that are traced.
+    Another ``finder`` of the channels' peaks can save time, by passing fewer on to be traced.
     """
     x = normalised(signals)
     frames = x.shape[1]
@@ -59,7 +59,7 @@ def detect(
     rings = [describe_ring_down(signals, one, settings) for one in rung]
     x[:, signals.blanked] = 0
     searched = spectrogram.searched_bins(frames, signals.rate_hz, frequency_hz, settings)
-    found = search.in_channels(signals, x, searched, settings, screen)
+    found = search.in_channels(signals, x, searched, settings, finder)
     if searched and search.needs_residuals(found, x, settings):
         residuals = of_network(signals) if of_network else prediction_errors(x, settings)
         faint = search.in_residuals(signals, residuals, searched, settings)

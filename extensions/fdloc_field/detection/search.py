@@ -14,7 +14,7 @@ from fdloc_field.detection.spectrogram import Peak, cell_count, find_peaks
 from fdloc_field.signals import Signals
 
 Bins = dict[int, range]  # as `spectrogram.searched_bins` gives them
-Screen = Callable[[np.ndarray, list[Peak]], list[Peak]]  # which peaks of channels x frames to trace
+PeakFinder = Callable[[np.ndarray, Bins, float, Settings], list[Peak]]  # as `find_peaks` is
 
 
 def _without_images(peaks: list[Peak], repeats: np.ndarray) -> list[Peak]:
@@ -23,13 +23,13 @@ def _without_images(peaks: list[Peak], repeats: np.ndarray) -> list[Peak]:
 
 
 def in_channels(
-    signals: Signals, x: np.ndarray, bins: Bins, settings: Settings, screen: Screen | None = None
+    signals: Signals, x: np.ndarray, bins: Bins, settings: Settings, finder: PeakFinder = find_peaks
 ) -> list[Detection]:
     """What stands out of channels x frames at any resolution. A broad hump is no mode."""
     cells = cell_count(x, bins)
-    peaks = find_peaks(x, bins, settings.false_alarm_probability / cells, settings)  # equation 4
+    peaks = finder(x, bins, settings.false_alarm_probability / cells, settings)  # equation 4
     peaks = _without_images(peaks, signals.channels["repeats"].to_numpy())
-    components = group(x, screen(x, peaks) if screen else peaks, settings=settings, cells=cells)
+    components = group(x, peaks, settings=settings, cells=cells)
     found = [
         describe_component(signals, x, one, settings)
         for one in components

@@ -111,6 +111,13 @@ def null_distribution(tested: float, reference: np.ndarray) -> dict[str, np.ndar
     return {"dfn": 2 * a, "dfd": 2 * b, "scale": a / b * np.exp(digamma(b) - digamma(a))}
 
 
+@lru_cache  # each group of channels asks for the same
+def _log_threshold(chance: float, tested: float, reference: tuple[float, ...]) -> np.ndarray:
+    """For each bin, the log of the ratio that the `null_distribution` exceeds with this chance."""
+    null = null_distribution(tested, np.array(reference))
+    return np.log(stats.f.isf(chance, **null)).astype(np.float32)
+
+
 def log_spectrogram(
     x: np.ndarray, starts: np.ndarray, window: int, settings: Settings = SETTINGS
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -141,16 +148,19 @@ def _peaks_at_one_resolution(
     in_time = 1 + INDEPENDENT_SHARE * (len(starts) - 1)
     in_frequency = (INDEPENDENT_SHARE / (weights**2).sum(axis=1)).clip(1)
     prominence = usual - usual @ weights.T
-
-    def threshold_of(tested: float, reference: np.ndarray) -> np.ndarray:
-        return np.log(stats.f.isf(chance, **null_distribution(tested, reference))).astype(
-            np.float32
+    tests = [
+        (
+            False,
+            usual,
+            prominence,
+            in_time,
+            in_frequency,
+            _log_threshold(chance, in_time, tuple(in_frequency)),
         )
-
-    tests = [(False, usual, prominence, in_time, in_frequency, threshold_of(in_time, in_frequency))]
+    ]
     if len(starts) > 1:
         others = np.full(len(weights), max(in_time - 1, 1))
-        threshold = threshold_of(1, others)
+        threshold = _log_threshold(chance, 1, tuple(others))
         change = (log_power - usual) * np.float32(len(starts) / (len(starts) - 1))
         # A burst must be a narrow peak too. That only lowers a change, so few windows need it.
         rows = np.nonzero((change > threshold).any(axis=2))
@@ -213,7 +223,11 @@ def cell_count(x: np.ndarray, searched: dict[int, range]) -> int:
 
 
 def find_peaks(
-    x: np.ndarray, searched: dict[int, range], chance: float, settings: Settings = SETTINGS
+    x: np.ndarray,
+    searched: dict[int, range],
+    chance: float,
+    settings: Settings = SETTINGS,
+    threads: int = 2,
 ) -> list[Peak]:
     """The peaks of channels x frames among the `searched_bins`, the highest ratio first."""
     channels, frames = x.shape
@@ -228,8 +242,8 @@ def find_peaks(
         return list(chain.from_iterable(found))
 
     peaks: list[Peak] = []
-    with progress(channels, "Searching", "channel") as bar, ThreadPoolExecutor(2) as pool:
-        for found in pool.map(of_channels, range(0, channels, step)):
+    with progress(channels, "Searching", "channel") as bar, ThreadPoolExecutor(threads) as pool:
+        for found in (pool.map if threads > 1 else map)(of_channels, range(0, channels, step)):
             peaks += found
             bar.update(step)
     return sorted(peaks, key=lambda peak: -peak.ratio)

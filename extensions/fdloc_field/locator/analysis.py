@@ -12,7 +12,8 @@ from fdloc.grid import Grid
 from fdloc_field.detection import NATURAL, SETTINGS, Detection, Settings, detect
 from fdloc_field.detection.artefacts import log_odds_of_one_pmu
 from fdloc_field.detection.odds import NOISE
-from fdloc_field.detection.search import supported
+from fdloc_field.detection.search import PeakFinder, supported
+from fdloc_field.detection.spectrogram import find_peaks
 from fdloc_field.locator import answer, methods, severity
 from fdloc_field.locator.bayes.prior import DEFAULT_PRIOR, Prior
 from fdloc_field.locator.bayes.residuals import residuals
@@ -101,7 +102,10 @@ class Analysis:
 
     def _detect(self, signals: Signals) -> list[Detection]:
         of_network = self._residuals if self.grid else None
-        return detect(signals, self.frequency_hz, self.settings, of_network)
+        return detect(signals, self.frequency_hz, self.settings, of_network, self._finder(signals))
+
+    def _finder(self, signals: Signals) -> PeakFinder:
+        return find_peaks
 
     def _residuals(self, signals: Signals) -> np.ndarray:
         assert self.grid is not None

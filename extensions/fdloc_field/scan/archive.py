@@ -105,11 +105,12 @@ class Stretch:
 
 @dataclass
 class Reading:
-    """What came up while a stretch was read: ``notes``, and by path each file that was left out.
-    That ``may_pass`` if the system, and not the file, was the cause."""
+    """What came up while a stretch was read: ``notes``, the ``empty`` columns, and by path each
+    file that was left out. That ``may_pass`` if the system, and not the file, was the cause."""
 
     notes: list[str] = field(default_factory=list)
     unreadable: dict[str, str] = field(default_factory=dict)
+    empty: list[str] = field(default_factory=list)
     may_pass: bool = False
 
 
@@ -205,6 +206,7 @@ def read(stretch: Stretch, rate_hz: float | None, reading: Reading) -> Export | 
     for clash in clashes:
         reading.unreadable[str(clash.path)] = clash.text
     kept = [at for at, x in enumerate(export.values) if not np.isnan(x).all()]
+    reading.empty = [h.name for at, h in enumerate(export.headings) if at not in kept]
     export.headings = [export.headings[at] for at in kept]
     export.values = [export.values[at] for at in kept]
     export.wall_clock = stretch.files[0].placed.clock_at(stretch.first_s)

@@ -4,6 +4,7 @@ A window may cut an event, or hold several at one frequency with different sourc
 read again with some time before and after it, and that stretch gets the answer of `locate`.
 """
 
+import gc
 import math
 import threading
 from dataclasses import asdict, dataclass, replace
@@ -222,6 +223,7 @@ def _examine_in(stretch: Stretch, look: Look, request: Request) -> dict[str, Any
     in_order = sorted(result.oscillations, key=lambda one: one is not own)
     with _DRAWING:
         report = report_page(analysis, replace(result, oscillations=in_order))
+    gc.collect()  # a figure's parts refer to each other, and hold much memory
     return {"found": True, "row": _row(own, zero_s), "report": report}
 
 

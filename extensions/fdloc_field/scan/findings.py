@@ -84,7 +84,9 @@ class Scan:
         if self.failures:
             lost = gaps.duration(sum(last - first for first, last, _ in self.failures))
             sentences.append(f"{lost} of data got no answer. {self.failures[0][2]}")
-        return sentences + [f"Not used: {listing(self.unused)}."] * bool(self.unused)
+        return sentences + [
+            f"Not used, for some or all of the time: {listing(self.unused)}."
+        ] * bool(self.unused)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as ``fdloc scan --json`` prints it."""
@@ -135,7 +137,7 @@ def table_of_events(rows: list[dict[str, Any]], zero_s: float) -> pd.DataFrame:
     start_s, end_s = (table[name].astype(float) - zero_s for name in ("first_s", "last_s"))
     return table.assign(
         event=range(1, len(table) + 1),
-        start_s=start_s.round(2),
+        start_s=start_s.round(2).abs(),  # never -0.0
         end_s=end_s.round(2),
         duration_s=(end_s - start_s).round(2),
         group=_groups(table),

@@ -5,10 +5,14 @@ every peak is an ambient mode far below the thresholds. The screen measures each
 channels, which is quick, and passes it if it comes near a threshold in any.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from fdloc_field.detection.spectrogram import Peak, taper
+from fdloc_field.detection import Settings
+from fdloc_field.detection.search import Bins
+from fdloc_field.detection.spectrogram import Peak, find_peaks, taper
 from fdloc_field.locator import Thresholds
 from fdloc_field.locator.flows.lines import megawatts_per_unit
 from fdloc_field.recording.model import grouped
@@ -17,6 +21,7 @@ from fdloc_field.signals import FLOWS, Signals, rate_per_value
 #: A peak passes from these severities on. No window may fit a burst, which then loses up to a half.
 #: One that persists loses only by lying between two bins, or by being wider than one.
 LEAST_SEVERITY, LEAST_PERSISTENT_SEVERITY = 0.5, 0.75
+VALUES_AT_ONCE = 600_000  # that are transformed, so that the search needs little more memory
 NEAR_BINS = 2  # a smaller peak this close to one that passes is of the same oscillation
 
 
@@ -49,9 +54,15 @@ def _amplitudes(x: np.ndarray, window: int, cycles: list[int]) -> np.ndarray:
 
 
 def large_peaks(
-    signals: Signals, thresholds: Thresholds, x: np.ndarray, peaks: list[Peak]
+    signals: Signals,
+    thresholds: Thresholds,
+    x: np.ndarray,
+    bins: Bins,
+    chance: float,
+    settings: Settings,
 ) -> list[Peak]:
-    """Those of the peaks of ``x``, the normalised ``signals``, that may matter."""
+    """Those that may matter, of what `find_peaks` gives for ``x``, the normalised ``signals``."""
+    peaks = find_peaks(x, bins, chance, replace(settings, values_at_once=VALUES_AT_ONCE), threads=1)
     if not peaks:
         return peaks
     spread = np.array([rates[np.isfinite(rates)].std() for rates in signals.rates.T])

@@ -14,7 +14,9 @@ from typing import Any
 import numpy as np
 
 from fdloc.errors import InputError
-from fdloc_field.detection import NATURAL, Detection, detect
+from fdloc_field.detection import NATURAL
+from fdloc_field.detection.search import PeakFinder
+from fdloc_field.detection.spectrogram import find_peaks
 from fdloc_field.locator import Analysis
 from fdloc_field.locator.findings import SMALL, WELL_DAMPED, Mode
 from fdloc_field.locator.inputs import FEWEST_FRAMES
@@ -31,7 +33,6 @@ from fdloc_field.signals import Signals
 LONGEST_WINDOW_S, USUAL_WINDOW_S, SHORTEST_WINDOW_S = 14400.0, 1800.0, 112.5
 MANY_FRAMES, MOST_VALUES = 20_000, 7_000_000
 MARGIN_SHARE = 1 / 30  # on each side, so that one window has much of an event on the border of two
-VALUES_AT_ONCE = 600_000  # that the detector transforms, so that it needs little more memory
 MOST_TIME_CONSTANTS = 15  # of a ring-down; it falls to a millionth in 14
 #: What a sighting is: an ambient mode, a ring-down, or an oscillation that may be forced.
 AMBIENT, RING_DOWN, EVENT = "ambient", "ring-down", "event"
@@ -122,20 +123,29 @@ def windows(whole: Stretch) -> list[Window]:
     return [window for n, part in parts for window in _halved(part, n * size_s, size_s)]
 
 
-class _Screened(Analysis):
+class _OneThread(Analysis):
+    """A scan's cores have a job each, and a second thread would only take memory."""
+
+    def _finder(self, signals: Signals) -> PeakFinder:
+        return partial(find_peaks, threads=1)
+
+
+class _Screened(_OneThread):
     """An analysis that traces only the peaks which may matter. With a network any peak may, since
     the flows that the model gives count too."""
 
-    def _detect(self, signals: Signals) -> list[Detection]:
+    def _finder(self, signals: Signals) -> PeakFinder:
         if self.grid or self.frequency_hz:
-            return super()._detect(signals)
-        large = partial(screen.large_peaks, signals, self.thresholds)
-        lean = replace(self.settings, values_at_once=VALUES_AT_ONCE)
-        return detect(signals, settings=lean, screen=large)
+            return super()._finder(signals)
+        return partial(screen.large_peaks, signals, self.thresholds)
 
 
 def analysis_of(
-    stretch: Stretch, request: Request, reading: Reading, name: str, kind: type[Analysis] = Analysis
+    stretch: Stretch,
+    request: Request,
+    reading: Reading,
+    name: str,
+    kind: type[Analysis] = _OneThread,
 ) -> tuple[Analysis, float] | None:
     """A stretch's analysis, and the timeline's seconds at its first frame; or None if it has too
     few rows for one."""
@@ -224,7 +234,7 @@ def search(job: tuple[Window, Request]) -> dict[str, Any]:
             _coverage(analysis, zero_s, window, found)
             routine = analysis.recording.routine_repairs
             found.notes = [note for note in result.repairs if note not in routine]
-            found.unused = result.unused
+            found.unused = dict.fromkeys(reading.empty, "it holds no number") | result.unused
     except InputError as error:
         found.failure = reason(error)
     return asdict(replace(found, may_pass=reading.may_pass))

@@ -1,6 +1,6 @@
 """Which rows a scan gives."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -164,9 +164,7 @@ def test_the_screen_passes_what_reaches_a_threshold(column, level, threshold, sh
     table = {"time": t, "B.f": 60 + 1e-4 * (wave + 0.01 * noise[0])}
     table[column] = level + threshold * (share * wave + 0.05 * noise[1])
     signals = Analysis(fdloc.read_recording(pd.DataFrame(table))).signals
-    found = detect(
-        signals, screen=lambda x, peaks: screen.large_peaks(signals, Thresholds(), x, peaks)
-    )
+    found = detect(signals, finder=partial(screen.large_peaks, signals, Thresholds()))
     assert any(
         abs(one.main.frequency_hz - 0.83) < 0.01 for one in found if not one.needs_support
     ) == (share > 1)
