@@ -239,9 +239,9 @@ def _seconds_and_mb(command: list[str]) -> tuple[float, float]:
 
 
 def scan_speed(hours: float, channels: int, file_minutes: float, seed: int) -> dict[str, float]:
-    """``fdloc scan`` against ``pandas.read_csv``, on `ambient` data with an event of two minutes in
-    each six hours that have begun; and the same scan again."""
-    starts_s = np.arange(min(hours, 6) / 2, hours, 6) * 3600
+    """``fdloc scan`` against ``pandas.read_csv``, on `ambient` data with four events of two
+    minutes; and the same scan again."""
+    starts_s = (np.arange(4) + 1 / 2) * hours * 3600 / 4
     forcings = [archive.Forcing(start_s, 120, 1.9, 1) for start_s in starts_s]
     with tempfile.TemporaryDirectory() as folder:
         data, out = Path(folder, "data"), Path(folder, "out")

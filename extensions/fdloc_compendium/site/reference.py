@@ -29,6 +29,7 @@ OTHERS = (
     "fdloc.paper.tls.fit_tls",
     "fdloc.paper.experiment.Experiment",
     "fdloc.paper.experiment.Errors",
+    "fdloc_field.scan.scan",
 )
 #: The benchmark's interface. The types that these mention are internals, and get no entry.
 BENCHMARK = (
@@ -43,8 +44,8 @@ INTRODUCTION = """# Reference
 
 `make reference` writes this page from the docstrings, so edit those and not it. The tests run every
 example. The [manual](../README.md#documentation) explains how to [load a grid](grids.md),
-[read a recording](recordings.md), [locate a source](locating.md), find
-[several sources](several-sources.md), [run](notebooks.md) or [sweep](sweeps.md) the notebooks,
+[read a recording](recordings.md), [locate a source](locating.md), [scan an archive](scanning.md),
+find [several sources](several-sources.md), [run](notebooks.md) or [sweep](sweeps.md) the notebooks,
 [simulate an event](simulating.md), and [score a method](benchmark.md).
 """
 #: A name in single backticks, or its member, as in `Result.to_dict`.

@@ -43,7 +43,7 @@ def locate(
     several methods on one recording, use an `Analysis`.
 
     Args:
-        recording: from `read_recording`.
+        recording: from `read_recording`, which also joins several files.
         grid: from `load_grid`. Without one, only the measured buses and lines can be named.
         method: the default is our Bayesian fit ("divider_energy", notebook 09) with a grid;
             without one, "energy_flow" if there are currents, and else the paper's "proposition1".
