@@ -27,7 +27,7 @@ MOST_POINTS = 100_000
 INPUT_LIMIT_MB = 1000
 KEYS = ("format", "notebook", "parameters", "grid")
 FILE_PARAMETERS = ("network", "machines", "channels")
-FOLDER_PARAMETERS = ("recording", "data_dir")  # which may name a file too
+FOLDER_PARAMETERS = ("recording", "archive", "data_dir")  # which may name a file too
 PACKAGES = ("fdloc", "numpy", "scipy", "pandas", "pandapower", "matplotlib", "papermill")
 
 

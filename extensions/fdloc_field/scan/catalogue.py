@@ -64,4 +64,5 @@ def whole_archive(
 
     found = [File(one, *known[one.outline]) for one in pmu_names.named(line.files, differ)]
     notes = [note for note in line.notes if not isinstance(note, Routine)]
+    notes += pmu_names.notes_on([file.placed for file in found])
     return Stretch(-math.inf, math.inf, found), unreadable | line.refused, notes

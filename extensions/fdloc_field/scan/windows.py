@@ -213,7 +213,7 @@ def _coverage(analysis: Analysis, zero_s: float, window: Window, found: Searched
         found.covered.append((round(first_s, 3), round(last_s, 3)))
         frames = slice(*(round((t - start_s) * part.rate_hz) for t in (first_s, last_s)))
         valid = np.isfinite(part.rates[frames]).sum(axis=0)[part.of("angle")]
-        for bus, count in zip(part.channels["bus"][part.of("angle")], valid, strict=True):
+        for bus, count in zip(part.channels["bus"][part.of("angle")], valid.tolist(), strict=True):
             found.bus_seconds[bus] = round(found.bus_seconds.get(bus, 0) + count / part.rate_hz, 1)
 
 

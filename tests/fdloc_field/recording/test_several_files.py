@@ -128,6 +128,7 @@ def test_files_of_one_pmu_each_are_named_by_their_paths(tmp_path, pattern, buses
     found, expected = fdloc.read_recording(save(tmp_path, files)), fdloc.read_recording(whole())
     assert_allclose(found.frequency[buses], expected.frequency)
     assert_allclose(found.angle[buses], expected.angle)
+    assert "named by their paths" in " ".join(set(found.repairs) - found.routine_repairs)
 
 
 def test_overlapping_files_of_a_nameless_pmu_are_one_pmus(tmp_path):

@@ -52,5 +52,6 @@ def read_several(paths: Sequence[Path], rate_hz: float | None, notes: list[str])
             raise InputError(clash.text)
         notes.append(clash.text)
     export.wall_clock = files[0].clock_at(files[0].first_s)
-    notes += [*line.notes, Routine(f"{len(files)} files were joined by their clocks.")]
+    notes += [*line.notes, *pmu_names.notes_on(files)]
+    notes += [Routine(f"{len(files)} files were joined by their clocks.")]
     return export

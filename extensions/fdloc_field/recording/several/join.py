@@ -150,7 +150,9 @@ def _series(pieces: list[Piece]) -> list[list[Piece]]:
 
 def _headings(pieces: list[Piece]) -> dict[Hashable, Heading]:
     """Those of all files. A channel that holds only text in one file is no second column."""
-    found = {name: column[0] for piece in pieces for name, column in piece.columns.items()}
+    found: dict[Hashable, Heading] = {}
+    for piece in pieces:
+        found |= {name: column[0] for name, column in piece.columns.items() if name not in found}
     with_numbers = {heading.name for heading in found.values() if heading.kind != "ignore"}
     return {k: h for k, h in found.items() if h.kind != "ignore" or h.name not in with_numbers}
 

@@ -12,6 +12,7 @@ from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
+from fdloc.errors import listing
 from fdloc_field.recording.model import SINGLE_PMU, grouped
 from fdloc_field.recording.several.timeline import Placed
 
@@ -77,3 +78,12 @@ def named(files: list[Placed], differ: Differ) -> list[Placed]:
             if all(_are_one_pmus(group, differ) for group in groups):
                 break
     return [replace(file, pmu=pmus.get(file.outline, "")) for file in files]
+
+
+def notes_on(files: list[Placed]) -> list[str]:
+    """A note on the PMUs that paths have named, if there are any."""
+    names = dict.fromkeys(file.pmu for file in files if file.outline.is_nameless and file.pmu)
+    return [
+        "Files with other values at the same times were taken for different PMUs, and named by "
+        f"their paths: {listing(names)}. If they follow one another, give them timestamps."
+    ] * bool(names)
