@@ -43,6 +43,7 @@ FORMER_NAMES = {
 # The names of release ebffc0a.
 FORMER_NAMES |= {
     "fdloc_field.recording.model": {"Routine": "fdloc.errors:Routine"},
+    "fdloc_field.recording.columns": {"read_text": "fdloc_field.recording.text:read_text"},
     "fdloc_field.recording.physics": {
         "CLOSE_MISFIT": "fdloc_field.recording.plausibility:CLOSE_MISFIT",
         "FULL_TURN": "fdloc_field.recording.plausibility:FULL_TURN",

@@ -10,7 +10,7 @@ import pandas as pd
 from fdloc import tables
 from fdloc.errors import InputError, Routine
 from fdloc.files import PathLike, existing_file
-from fdloc_field.recording import columns, comtrade
+from fdloc_field.recording import columns, comtrade, text
 from fdloc_field.recording.model import Export, grouped
 
 LIMIT_MB = 3000
@@ -56,7 +56,7 @@ def _read(source: PathLike | pd.DataFrame, rate_hz: float | None, notes: list[st
         return columns.read_workbook(path, rate_hz, notes)
     if comtrade.SIGNATURE.match(tables.decode(head)):
         return comtrade.read_comtrade(path, _sibling(path, ".dat"), LIMIT_MB, notes)
-    return columns.read_text(path, rate_hz, notes, _CONTEST.get(path.stem.lower(), ""))
+    return text.read_text(path, rate_hz, notes, _CONTEST.get(path.stem.lower(), ""))
 
 
 def files_of(path: Path) -> list[Path]:

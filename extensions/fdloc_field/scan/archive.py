@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fdloc.errors import InputError
-from fdloc_field.recording import columns, formats
+from fdloc_field.recording import formats, text
 from fdloc_field.recording.model import Export, grouped
 from fdloc_field.recording.several import join
 from fdloc_field.recording.several.join import Piece
@@ -139,7 +139,7 @@ def _by_marks(run: list[File], stretch: Stretch, notes: list[str]) -> Piece:
             block.append(lines)
         yield b"".join(block)
 
-    export = columns.read_lines(blocks, path, columns.text_format(path), notes)
+    export = text.read_lines(blocks, path, text.text_format(path), notes)
     zero_s = run[0].marks_around(*limits)[0][0] - export.seconds[0]
     error_s = zero_s + np.nanmax(export.seconds) - run[-1].marks_around(*limits)[1][0]
     if len(run) > 1 and not abs(error_s) < 1:

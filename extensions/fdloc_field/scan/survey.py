@@ -19,9 +19,9 @@ import pandas as pd
 
 from fdloc import tables
 from fdloc.errors import InputError
-from fdloc_field.recording import columns, formats, timing
-from fdloc_field.recording.columns import TextFormat
+from fdloc_field.recording import columns, formats, text, timing
 from fdloc_field.recording.several.outline import Outline, stations_of
+from fdloc_field.recording.text import TextFormat
 from fdloc_field.recording.wall_clock import WallClock
 
 MARK_BYTES = 1_000_000
@@ -143,7 +143,7 @@ def _of_text(path: Path, known: dict[bytes, TextFormat]) -> Survey | None:
         head = file.read(max(map(len, known), default=0))
         header = next((header for header in known if head.startswith(header)), None)
         if header is None:
-            form = columns.text_format(path)
+            form = text.text_format(path)
             file.seek(0)
             header = b"".join(file.readline(MARK_BYTES) for _ in range(form.layout.start))
             if form.encoding not in ("utf-8-sig", "cp1252") or b"\r" in header.replace(
