@@ -197,6 +197,12 @@ def test_separate_records_with_the_same_times_are_refused(tmp_path):
         fdloc.read_recording(save(tmp_path, files))
 
 
+def test_too_many_files_for_one_recording_point_to_the_scan(tmp_path, monkeypatch):
+    monkeypatch.setattr("fdloc_field.recording.model.MOST_VALUES", 5000)
+    with pytest.raises(fdloc.InputError, match="over 5,000 values.*fdloc scan"):
+        fdloc.read_recording(save(tmp_path, {"a.csv": whole()[:500], "b.csv": whole()[500:]}))
+
+
 def test_files_days_apart_name_their_jump(tmp_path):
     later = whole().assign(time=lambda table: table["time"] + pd.Timedelta("3D"))
     with pytest.raises(fdloc.InputError, match="jump by 3 days.*fdloc scan"):

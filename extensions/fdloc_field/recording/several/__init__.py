@@ -12,6 +12,7 @@ from pathlib import Path
 
 from fdloc.errors import InputError, Routine
 from fdloc.progress import progress
+from fdloc_field.recording import model
 from fdloc_field.recording.formats import read_export
 from fdloc_field.recording.model import Export
 from fdloc_field.recording.several import join, listing, pmu_names, timeline
@@ -24,16 +25,22 @@ def read_several(paths: Sequence[Path], rate_hz: float | None, notes: list[str])
     A file that was named must be readable. One that was only found in a folder, as a README would
     be, is left out with a note.
     """
-    exports, skipped = {}, {}
+    exports, skipped, count = {}, {}, 0
     found = listing.recordings_in(paths)
     with progress(len(found), "Reading", "file") as bar:
         for path in found:
             try:
                 export = read_export(path, rate_hz, notes)
                 exports[Outline.of(path, export)] = export
+                count += len(export.seconds) * len(export.values)
             except InputError as error:
                 skipped[path] = str(error)
             bar.update()
+            if count > model.MOST_VALUES:
+                raise InputError(
+                    f"The files hold over {model.MOST_VALUES:,} values, which is too many for one "
+                    "recording. Name fewer, or search them all with fdloc scan."
+                )
     line = timeline.arrange(list(exports))
     skipped |= line.refused
     named = {path.expanduser().resolve() for path in paths}
