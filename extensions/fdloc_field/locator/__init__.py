@@ -12,22 +12,24 @@ verdict, answer, severity   what a method concludes; the oscillation's size; whe
 findings, wording, result   what was found, as data; the same in words; and what the user gets
 """
 
-from collections.abc import Mapping
+import os
+from collections.abc import Iterable, Mapping
 
 from fdloc.errors import within_memory
+from fdloc.files import PathLike
 from fdloc.grid import Grid
 from fdloc_field.locator.analysis import Analysis
 from fdloc_field.locator.methods import METHODS, OURS
 from fdloc_field.locator.result import Result
 from fdloc_field.locator.severity import Thresholds
-from fdloc_field.recording import Recording
+from fdloc_field.recording import Recording, read_recording
 
 __all__ = ["METHODS", "OURS", "Analysis", "Thresholds", "locate"]
 
 
 @within_memory
 def locate(
-    recording: Recording,
+    recording: Recording | PathLike | Iterable[PathLike],
     grid: Grid | None = None,
     *,
     method: str | None = None,
@@ -43,7 +45,8 @@ def locate(
     several methods on one recording, use an `Analysis`.
 
     Args:
-        recording: from `read_recording`, which also joins several files.
+        recording: from `read_recording`; or a file, a folder or a list of those, which is then read
+            without a channel map.
         grid: from `load_grid`. Without one, only the measured buses and lines can be named.
         method: the default is our Bayesian fit ("divider_energy", notebook 09) with a grid;
             without one, "energy_flow" if there are currents, and else the paper's "proposition1".
@@ -74,6 +77,8 @@ def locate(
         >>> print(oscillation.answer())
         1.488 Hz: source at bus 39 (area 1, no PMU). Confident.
     """
+    if isinstance(recording, str | os.PathLike | Iterable):
+        recording = read_recording(recording)
     return Analysis(recording, grid, start_s, end_s, frequency_hz, thresholds=thresholds).result(
         method
     )

@@ -215,8 +215,10 @@ def test_a_list_must_hold_paths(source, message):
         fdloc.read_recording(source)
 
 
-def test_locate_takes_several_files(write, capsys):
+def test_locate_takes_several_files(write, capsys, case):
     header, *rows = (ROOT / "data" / "example_event.csv").read_text().splitlines(True)
     paths = [write(f"{9 - n}.csv", header + "".join(rows[900 * n :][:900])) for n in range(3)]
     assert main(["locate", *map(str, paths), "--network", "case39"]) == 0
     assert capsys.readouterr().out.startswith("1.488 Hz: source at bus 39")
+    for source in (paths, paths[0].parent):
+        assert str(fdloc.locate(source, case("case39"))).startswith("1.488 Hz: source at bus 39")
