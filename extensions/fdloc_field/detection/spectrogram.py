@@ -124,13 +124,16 @@ def log_spectrogram(
     """The log power (channels x windows x bins), and its mean over time: the usual level. A window
     that lies mostly in a gap, where the channel is zero, is given that level."""
     power = abs(spectra(x, starts, window, settings)) ** 2
-    floor = settings.dynamic_range * power.max(axis=(1, 2), keepdims=True)
-    log_power = np.log(power + floor + TINY)
+    power += settings.dynamic_range * power.max(axis=(1, 2), keepdims=True) + TINY  # a floor
+    log_power = np.log(power, out=power)
     probes = starts[:, None] + np.linspace(0, window - 1, settings.gap_probes, dtype=int)
     is_valid = np.mean(x[:, probes] != 0, axis=2, keepdims=True) > 1 / 2
     count = is_valid.sum(axis=1, keepdims=True).clip(1).astype(np.float32)
-    usual = log_power.sum(axis=1, keepdims=True, where=is_valid) / count
-    return np.where(is_valid, log_power, usual), usual
+    channels, windows, _ = np.nonzero(~is_valid)
+    log_power[channels, windows] = 0
+    usual = log_power.sum(axis=1, keepdims=True) / count
+    log_power[channels, windows] = usual[channels, 0]
+    return log_power, usual
 
 
 def _peaks_at_one_resolution(

@@ -67,6 +67,8 @@ def spikes(x: np.ndarray, is_angle: bool) -> np.ndarray:
     jumps = np.flatnonzero(
         size > max(4 * np.quantile(abs(sample - np.median(sample)), 0.9), rounding)
     )
+    if not len(jumps):
+        return result
     padded, total = np.pad(size, 8, "reflect"), np.append(0, np.cumsum(steps))
     around = np.sort(padded[jumps[:, None] + np.arange(17)], axis=1)[:, 11]
     jumps = jumps[size[jumps] > 6 * around]
