@@ -1,6 +1,7 @@
 """Measurements for the benchmark notebook. Speeds are compared as ratios within one run."""
 
 import io
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -240,7 +241,8 @@ def _seconds_and_mb(command: list[str]) -> tuple[float, float]:
 
 def scan_speed(hours: float, channels: int, file_minutes: float, seed: int) -> dict[str, float]:
     """``fdloc scan`` against ``pandas.read_csv``, on `ambient` data with four events of two
-    minutes; and the same scan again."""
+    minutes; and the same scan again. Each time is the shorter of two runs, and the memory the
+    larger."""
     starts_s = (np.arange(4) + 1 / 2) * hours * 3600 / 4
     forcings = [archive.Forcing(start_s, 120, 1.9, 1) for start_s in starts_s]
     with tempfile.TemporaryDirectory() as folder:
@@ -248,7 +250,11 @@ def scan_speed(hours: float, channels: int, file_minutes: float, seed: int) -> d
         paths = archive.write_archive(data, hours, channels, file_minutes, forcings, seed)
         read_csv_s = seconds(lambda: [len(pd.read_csv(path)) for path in paths], 2)
         command = [sys.executable, "-m", "fdloc", "scan", str(data), "--out", str(out)]
-        scan_s, peak_mb = _seconds_and_mb(command)
+        runs = []
+        for _ in range(2):
+            shutil.rmtree(out, ignore_errors=True)
+            runs.append(_seconds_and_mb(command))
+        scan_s, peak_mb = min(time_s for time_s, _ in runs), max(mb for _, mb in runs)
         return {
             "hours": hours,
             "files": len(paths),
