@@ -1,8 +1,11 @@
-"""Which peaks of a window are large enough to be worth tracing.
+"""Which peaks of a window are worth tracing.
 
 Tracing a peak and weighing its explanations takes most of the detector's time, and on a quiet grid
 every peak is an ambient mode far below the thresholds. The screen measures each peak in all
 channels, which is quick, and passes it if it comes near a threshold in any.
+
+With a network, a forcing or a burst also matters by the flows that the model gives, however small
+it is at the PMUs. So every burst then passes too, and every peak that is too narrow for a mode.
 """
 
 from dataclasses import replace
@@ -12,7 +15,13 @@ import pandas as pd
 
 from fdloc_field.detection import Settings
 from fdloc_field.detection.search import Bins
-from fdloc_field.detection.spectrogram import Peak, find_peaks, taper
+from fdloc_field.detection.spectrogram import (
+    Peak,
+    find_peaks,
+    log_spectrogram,
+    taper,
+    window_starts,
+)
 from fdloc_field.locator import Thresholds
 from fdloc_field.locator.flows.lines import megawatts_per_unit
 from fdloc_field.recording.model import grouped
@@ -23,6 +32,9 @@ from fdloc_field.signals import FLOWS, Signals, rate_per_value
 LEAST_SEVERITY, LEAST_PERSISTENT_SEVERITY = 0.5, 0.75
 VALUES_AT_ONCE = 600_000  # that are transformed, so that the search needs little more memory
 NEAR_BINS = 2  # a smaller peak this close to one that passes is of the same oscillation
+#: A spectral line's log power is this far above that of the bins at these distances. At 200 to 512
+#: cycles in a window, a mode with 2% damping is 0.6 to 0.1 above them.
+LEAST_LINE_HEIGHT, FLANK_BINS = 1.0, np.array([-5, -4, -3, -2, 2, 3, 4, 5])
 
 
 def _severity_per_value(signals: Signals, thresholds: Thresholds) -> np.ndarray:
@@ -53,18 +65,10 @@ def _amplitudes(x: np.ndarray, window: int, cycles: list[int]) -> np.ndarray:
     return np.take_along_axis(amplitudes, middle.clip(max=amplitudes.shape[1] - 1), axis=1)[:, 0]
 
 
-def large_peaks(
-    signals: Signals,
-    thresholds: Thresholds,
-    x: np.ndarray,
-    bins: Bins,
-    chance: float,
-    settings: Settings,
-) -> list[Peak]:
-    """Those that may matter, of what `find_peaks` gives for ``x``, the normalised ``signals``."""
-    peaks = find_peaks(x, bins, chance, replace(settings, values_at_once=VALUES_AT_ONCE), threads=1)
-    if not peaks:
-        return peaks
+def _large(
+    signals: Signals, thresholds: Thresholds, x: np.ndarray, peaks: list[Peak]
+) -> set[tuple[int, int]]:
+    """The cycles and the window of each peak that comes near a threshold in some channel."""
     spread = np.array([rates[np.isfinite(rates)].std() for rates in signals.rates.T])
     per_value = _severity_per_value(signals, thresholds) * spread
     large = set()
@@ -76,9 +80,42 @@ def large_peaks(
         severity = (values * per_value * np.where(signals.of("angle"), omega, 1)).max(axis=1)
         least = LEAST_SEVERITY if alike[0].is_burst else LEAST_PERSISTENT_SEVERITY
         large |= {(k, window) for k, size in zip(cycles, severity, strict=True) if size >= least}
+    return large
+
+
+def _is_spectral_line(x: np.ndarray, bins: Bins, peak: Peak) -> bool:
+    """Whether a persistent peak is narrow in the longest window that searches its frequency. In a
+    shorter one, a mode is narrow too."""
+    longer = (window for window in bins if window > peak.window)
+    if any(peak.cycles * window / peak.window < bins[window][-1] for window in longer):
+        return False
+    starts = window_starts(x.shape[1], peak.window)
+    level = log_spectrogram(x[[peak.channel]], starts, peak.window)[1].ravel()
+    flanks = peak.cycles + FLANK_BINS
+    flanks = flanks[(flanks > 1) & (flanks < len(level))]
+    return level[peak.cycles] - level[flanks].mean() > LEAST_LINE_HEIGHT
+
+
+def peaks_that_may_matter(
+    signals: Signals,
+    thresholds: Thresholds,
+    has_network: bool,
+    x: np.ndarray,
+    bins: Bins,
+    chance: float,
+    settings: Settings,
+) -> list[Peak]:
+    """Those of what `find_peaks` gives for ``x``, the normalised ``signals``."""
+    peaks = find_peaks(x, bins, chance, replace(settings, values_at_once=VALUES_AT_ONCE), threads=1)
+    if not peaks:
+        return peaks
+    passed = _large(signals, thresholds, x, peaks)
+    if has_network:
+        events = (peak for peak in peaks if peak.is_burst or _is_spectral_line(x, bins, peak))
+        passed |= {(peak.cycles, peak.window) for peak in events}
 
     def is_near(peak: Peak, cycles: int, window: int) -> bool:
         distance = abs(peak.cycles / peak.window - cycles / window)
         return distance * min(window, peak.window) <= NEAR_BINS
 
-    return [peak for peak in peaks if any(is_near(peak, *other) for other in large)]
+    return [peak for peak in peaks if any(is_near(peak, *other) for other in passed)]

@@ -131,13 +131,12 @@ class _OneThread(Analysis):
 
 
 class _Screened(_OneThread):
-    """An analysis that traces only the peaks which may matter. With a network any peak may, since
-    the flows that the model gives count too."""
+    """An analysis that traces only the peaks which may matter."""
 
     def _finder(self, signals: Signals) -> PeakFinder:
-        if self.grid or self.frequency_hz:
+        if self.frequency_hz:
             return super()._finder(signals)
-        return partial(screen.large_peaks, signals, self.thresholds)
+        return partial(screen.peaks_that_may_matter, signals, self.thresholds, bool(self.grid))
 
 
 def analysis_of(

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import fdloc
 from fdloc.files import ROOT
+from fdloc_bank.simulation.synthetic import ambient_mode
 from fdloc_field.detection import detect
 from fdloc_field.locator import Analysis, Thresholds
 from fdloc_field.scan import scan, screen
@@ -164,10 +165,28 @@ def test_the_screen_passes_what_reaches_a_threshold(column, level, threshold, sh
     table = {"time": t, "B.f": 60 + 1e-4 * (wave + 0.01 * noise[0])}
     table[column] = level + threshold * (share * wave + 0.05 * noise[1])
     signals = Analysis(fdloc.read_recording(pd.DataFrame(table))).signals
-    found = detect(signals, finder=partial(screen.large_peaks, signals, Thresholds()))
+    finder = partial(screen.peaks_that_may_matter, signals, Thresholds(), False)
+    found = detect(signals, finder=finder)
     assert any(
         abs(one.main.frequency_hz - 0.83) < 0.01 for one in found if not one.needs_support
     ) == (share > 1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("length_s", [60, 1800])
+def test_with_a_network_the_screen_passes_a_small_forcing_and_no_small_mode(seed, length_s):
+    t, rng = np.arange(18000) / 10, np.random.default_rng(seed)
+    hz = 5e-4 * np.sin(2 * np.pi * 1.7 * t) * (abs(t - 900) <= length_s / 2)
+    hz += 5e-4 * ambient_mode(0.8, 0.04, len(t), 10, rng) + 1e-4 * rng.normal(size=len(t))
+    signals = Analysis(fdloc.read_recording(pd.DataFrame({"time": t, "A.f": 60 + hz}))).signals
+
+    def found_hz(**finder):
+        return sorted(round(one.main.frequency_hz, 1) for one in detect(signals, **finder))
+
+    screened = partial(screen.peaks_that_may_matter, signals, Thresholds())
+    assert found_hz() == [0.8, 1.7]
+    assert found_hz(finder=partial(screened, True)) == [1.7]
+    assert found_hz(finder=partial(screened, False)) == []
 
 
 def test_iberias_two_events(shared, tmp_path):
