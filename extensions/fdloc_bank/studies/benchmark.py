@@ -239,10 +239,12 @@ def _seconds_and_mb(command: list[str]) -> tuple[float, float]:
     return time.perf_counter() - start, peak / 1e6
 
 
-def scan_speed(hours: float, channels: int, file_minutes: float, seed: int) -> dict[str, float]:
+def scan_speed(
+    hours: float, channels: int, file_minutes: float, seed: int, network: str = ""
+) -> dict[str, float | str]:
     """``fdloc scan`` against ``pandas.read_csv``, on `ambient` data with four events of two
     minutes; and the same scan again. Each time is the shorter of two runs, and the memory the
-    larger."""
+    larger. A ``network`` gets typical machines, and its buses must be numbered from 1."""
     starts_s = (np.arange(4) + 1 / 2) * hours * 3600 / 4
     forcings = [archive.Forcing(start_s, 120, 1.9, 1) for start_s in starts_s]
     with tempfile.TemporaryDirectory() as folder:
@@ -250,6 +252,7 @@ def scan_speed(hours: float, channels: int, file_minutes: float, seed: int) -> d
         paths = archive.write_archive(data, hours, channels, file_minutes, forcings, seed)
         read_csv_s = seconds(lambda: [len(pd.read_csv(path)) for path in paths], 2)
         command = [sys.executable, "-m", "fdloc", "scan", str(data), "--out", str(out)]
+        command += ["--network", network, "--machines", "typical"] if network else []
         runs = []
         for _ in range(2):
             shutil.rmtree(out, ignore_errors=True)
@@ -258,6 +261,7 @@ def scan_speed(hours: float, channels: int, file_minutes: float, seed: int) -> d
         return {
             "hours": hours,
             "files": len(paths),
+            "network": network or "none",
             "scan_s": scan_s,
             "times_read_csv": scan_s / read_csv_s,
             "peak_mb": peak_mb,
