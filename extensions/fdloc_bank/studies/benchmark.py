@@ -243,8 +243,9 @@ def scan_speed(
     hours: float, channels: int, file_minutes: float, seed: int, network: str = ""
 ) -> dict[str, float | str]:
     """``fdloc scan`` against ``pandas.read_csv``, on `ambient` data with four events of two
-    minutes; and the same scan again. Each time is the shorter of two runs, and the memory the
-    larger. A ``network`` gets typical machines, and its buses must be numbered from 1."""
+    minutes; and the same scan again. The two that are compared each take the shorter of two runs,
+    and the memory is the larger. A ``network`` gets typical machines, and its buses must be
+    numbered from 1."""
     starts_s = (np.arange(4) + 1 / 2) * hours * 3600 / 4
     forcings = [archive.Forcing(start_s, 120, 1.9, 1) for start_s in starts_s]
     with tempfile.TemporaryDirectory() as folder:

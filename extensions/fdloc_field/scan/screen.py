@@ -32,8 +32,9 @@ from fdloc_field.signals import FLOWS, Signals, rate_per_value
 LEAST_SEVERITY, LEAST_PERSISTENT_SEVERITY = 0.5, 0.75
 VALUES_AT_ONCE = 600_000  # that are transformed, so that the search needs little more memory
 NEAR_BINS = 2  # a smaller peak this close to one that passes is of the same oscillation
-#: A spectral line's log power is this far above that of the bins at these distances. At 200 to 512
-#: cycles in a window, a mode with 2% damping is 0.6 to 0.1 above them.
+#: A peak is a spectral line if its log power is this far above the mean of the bins at these
+#: distances d. A mode at bin k with the damping ratio z is above them by ln(1 + (d / (z k))^2). For
+#: z = 2%, the mean of that is 0.6 at bin 200, and 0.1 at bin 512.
 LEAST_LINE_HEIGHT, FLANK_BINS = 1.0, np.array([-5, -4, -3, -2, 2, 3, 4, 5])
 
 
